@@ -1,0 +1,94 @@
+"""Reading text as editors save it, and writing files whole or not at all."""
+
+import codecs
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .errors import SmioError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# Digits and separators are ASCII in every legacy code page, so a wrong guess cannot change a value.
+LEGACY_BYTES = "smio_ros.legacy"
+codecs.register_error(LEGACY_BYTES, _as_windows_text)
+
+
+def encoding_of(head: bytes) -> str:
+    """The encoding of a file that starts with `head`. Use it with errors=LEGACY_BYTES."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[start::2].count(0) > len(head) / 4:
+            return encoding
+    return "utf-8"
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise SmioError(f"{path}: cannot read it ({error.strerror}). Check the path.") from None
+    if len(data) > limit:
+        raise SmioError(f"{path}: larger than the limit of {limit:,} bytes. Is it the right file?")
+    return data
+
+
+@contextmanager
+def written_whole(path: PathLike) -> Iterator[Path]:
+    """Yields a scratch path to create, which takes the place of `path` only on success."""
+    target = Path(path).resolve()
+    try:
+        if target.exists() and not (target.is_file() or target.is_dir()):
+            yield target  # a device or a pipe must be written to, not replaced
+            return
+        folder = Path(tempfile.mkdtemp(prefix=f".{target.name[:100]}.", dir=target.parent))
+        try:
+            scratch = folder / target.name
+            yield scratch
+            _flush(scratch)
+            os.replace(scratch, target)
+            _flush(target.parent)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+    except OSError as error:
+        raise SmioError(
+            f"{path}: cannot write it ({error.strerror}). "
+            "Name a file in a folder that exists and has room."
+        ) from None
+
+
+def _flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def shared_folder() -> Path:
+    """Where config/, msg/ and the like are: the checkout, or the installation's share folder."""
+    package = Path(__file__).resolve().parent
+    for folder in (package.parent, *(p / "share" / "smio_ros" for p in package.parents)):
+        if (folder / "config" / "joint.yaml").is_file():
+            return folder
+    raise SmioError(f"{package}: the share/smio_ros folder is missing. Install smio_ros again.")
