@@ -1,0 +1,277 @@
+"""Interval operations that contain the exact real result.
+
+An interval is a pair (lower, upper). An end may be infinite; none is ever NaN. IEEE 754 rounds
++, -, *, / and sqrt to the nearest double, so one step outward covers them. Library functions get
+LIBRARY_ERROR. Where a function is undefined on part of an interval, the result covers the rest;
+where it is undefined on all of it, the result is the whole line.
+"""
+
+import math
+from collections.abc import Sequence
+from math import inf, nextafter
+
+Interval = tuple[float, float]
+Box = list[Interval]
+Terms = Sequence[tuple[float, int]]  # (weight, index into a box)
+
+EPSILON = 2.0**-52  # twice the relative error of one rounding
+TINY = 1e-300  # covers underflow, where errors are not relative
+LIBRARY_ERROR = 8 * EPSILON  # at least 8 ulp; glibc and musl stay within 3
+LARGEST_ANGLE = 1e9  # beyond this, counting turns in floating point is not attempted
+
+WHOLE: Interval = (-inf, inf)
+ZERO: Interval = (0.0, 0.0)
+ONE: Interval = (1.0, 1.0)
+UNIT: Interval = (-1.0, 1.0)
+POSITIVE: Interval = (0.0, inf)
+PI: Interval = (math.pi, nextafter(math.pi, inf))
+HALF_PI: Interval = (PI[0] / 2, PI[1] / 2)
+TURN: Interval = (PI[0] * 2, PI[1] * 2)
+CIRCLE: Interval = (-PI[1], PI[1])
+
+
+class Empty(Exception):
+    """Two sets that must both hold the truth do not meet: a proof of contradiction."""
+
+
+def meet(x: Interval, y: Interval) -> Interval:
+    lower = y[0] if y[0] > x[0] else x[0]
+    upper = y[1] if y[1] < x[1] else x[1]
+    if lower > upper:
+        raise Empty
+    return lower, upper
+
+
+def overlap(x: Interval, y: Interval) -> bool:
+    return x[0] <= y[1] and y[0] <= x[1]
+
+
+def hull(x: Interval, y: Interval) -> Interval:
+    return min(x[0], y[0]), max(x[1], y[1])
+
+
+def width(x: Interval) -> float:
+    """Approximate: for choosing what to do, not for bounds."""
+    return x[1] - x[0]
+
+
+def midpoint(x: Interval) -> float:
+    return 0.5 * x[0] + 0.5 * x[1]
+
+
+def magnitude(x: Interval) -> float:
+    return x[1] if x[1] > -x[0] else -x[0]
+
+
+def negate(x: Interval) -> Interval:
+    return -x[1], -x[0]
+
+
+def add(x: Interval, y: Interval) -> Interval:
+    return nextafter(x[0] + y[0], -inf), nextafter(x[1] + y[1], inf)
+
+
+def subtract(x: Interval, y: Interval) -> Interval:
+    return nextafter(x[0] - y[1], -inf), nextafter(x[1] - y[0], inf)
+
+
+def scale(factor: float, x: Interval) -> Interval:
+    if factor > 0:
+        return nextafter(factor * x[0], -inf), nextafter(factor * x[1], inf)
+    if factor < 0:
+        return nextafter(factor * x[1], -inf), nextafter(factor * x[0], inf)
+    return ZERO
+
+
+def multiply(x: Interval, y: Interval) -> Interval:
+    a, b = x
+    c, d = y
+    # Zero times an infinite end is zero, since every number in the interval is finite.
+    ends = (a and c and a * c, a and d and a * d, b and c and b * c, b and d and b * d)
+    return nextafter(min(ends), -inf), nextafter(max(ends), inf)
+
+
+def reciprocal(x: Interval) -> Interval:
+    lower, upper = x
+    if lower < 0 < upper or lower == upper == 0:
+        return WHOLE
+    return (
+        nextafter(1 / upper, -inf) if upper else -inf,
+        nextafter(1 / lower, inf) if lower else inf,
+    )
+
+
+def divide(x: Interval, y: Interval) -> Interval:
+    return multiply(x, reciprocal(y))
+
+
+def weighted_sum(terms: Terms, box: Sequence[Interval], offset: Interval = ZERO) -> Interval:
+    """offset + sum of weight * box[index], where each weight and the offset may be rounded once.
+
+    A sum of n products is off by at most (n + 1) roundings of the sum of their sizes (Higham,
+    Accuracy and Stability of Numerical Algorithms, 3.1). The margin is more than twice that.
+    """
+    lower, upper = offset
+    lower_size, upper_size = abs(lower), abs(upper)
+    for weight, index in terms:
+        if weight > 0:
+            low, high = box[index]
+        elif weight < 0:
+            high, low = box[index]
+        else:
+            continue
+        low *= weight
+        high *= weight
+        lower += low
+        upper += high
+        lower_size += abs(low)
+        upper_size += abs(high)
+    error = (len(terms) + 3) * EPSILON
+    lower -= error * lower_size + TINY
+    upper += error * upper_size + TINY
+    return (lower if lower == lower else -inf), (upper if upper == upper else inf)
+
+
+def _pad(lower: float, upper: float) -> Interval:
+    """Widen a library result. A lower end that overflowed becomes a large finite number."""
+    lower, upper = min(lower, 1e308), max(upper, -1e308)
+    return lower - (abs(lower) * LIBRARY_ERROR + TINY), upper + (abs(upper) * LIBRARY_ERROR + TINY)
+
+
+def absolute(x: Interval) -> Interval:
+    lower, upper = x
+    if lower >= 0:
+        return x
+    return (-upper, -lower) if upper <= 0 else (0.0, max(-lower, upper))
+
+
+def sign(x: Interval) -> Interval:
+    return float((x[0] > 0) - (x[0] < 0)), float((x[1] > 0) - (x[1] < 0))
+
+
+def minimum(x: Interval, y: Interval) -> Interval:
+    return min(x[0], y[0]), min(x[1], y[1])
+
+
+def maximum(x: Interval, y: Interval) -> Interval:
+    return max(x[0], y[0]), max(x[1], y[1])
+
+
+def square(x: Interval) -> Interval:
+    lower, upper = absolute(x)
+    return nextafter(lower * lower, 0.0), nextafter(upper * upper, inf)
+
+
+def sqrt(x: Interval) -> Interval:
+    lower, upper = x
+    if upper < 0:
+        return WHOLE
+    return nextafter(math.sqrt(max(lower, 0.0)), 0.0), nextafter(math.sqrt(upper), inf)
+
+
+def _raised(base: float, exponent: float) -> float:
+    try:
+        return math.pow(base, exponent)
+    except (OverflowError, ValueError):  # too large, or zero to a negative power
+        return inf
+
+
+def power(x: Interval, y: Interval) -> Interval:
+    """x**y. A negative base counts only for whole exponents."""
+    if y[0] == y[1] and y[0].is_integer():
+        return _whole_power(x, y[0])
+    if (x[0] < 0 and (width(y) >= 1 or math.floor(y[1]) >= y[0])) or x[1] < 0:
+        return WHOLE
+    # For a base that is not negative, x**y is monotone in each argument: corners are extreme.
+    corners = [_raised(base, exponent) for base in (max(x[0], 0.0), x[1]) for exponent in y]
+    return meet(_pad(min(corners), max(corners)), POSITIVE)
+
+
+def _whole_power(x: Interval, exponent: float) -> Interval:
+    if exponent < 0:
+        return reciprocal(_whole_power(x, -exponent))
+    if exponent <= 2:
+        return (ONE, x, square(x))[int(exponent)]
+    lower, upper = x if exponent % 2 else absolute(x)
+    result = _pad(
+        math.copysign(_raised(abs(lower), exponent), lower),
+        math.copysign(_raised(abs(upper), exponent), upper),
+    )
+    return meet(result, POSITIVE) if lower >= 0 else result
+
+
+def exp(x: Interval) -> Interval:
+    lower, upper = _pad(math.exp(min(x[0], 709.0)), math.exp(x[1]) if x[1] < 709 else inf)
+    return max(lower, 0.0), upper
+
+
+def log(x: Interval) -> Interval:
+    if x[1] <= 0:
+        return WHOLE
+    return _pad(math.log(x[0]) if x[0] > 0 else -inf, math.log(x[1]))
+
+
+def tanh(x: Interval) -> Interval:
+    return meet(_pad(math.tanh(x[0]), math.tanh(x[1])), UNIT)
+
+
+def _may_hold(x: Interval, phase: float, period: float) -> bool:
+    """False only if no phase + k * period lies in x. Below LARGEST_ANGLE, counts err by < 1e-6."""
+    return math.floor((x[1] - phase) / period + 1e-6) >= (x[0] - phase) / period - 1e-6
+
+
+def _wave(x: Interval, first: float, last: float, peak: float) -> Interval:
+    """Sine or cosine, which is monotone between its peaks and troughs, from its end values."""
+    lower, upper = (first, last) if first < last else (last, first)
+    if _may_hold(x, peak, math.tau):
+        upper = 1.0
+    if _may_hold(x, peak + math.pi, math.tau):
+        lower = -1.0
+    return meet(_pad(lower, upper), UNIT)
+
+
+def sin(x: Interval) -> Interval:
+    if magnitude(x) > LARGEST_ANGLE:
+        return UNIT
+    return _wave(x, math.sin(x[0]), math.sin(x[1]), math.pi / 2)
+
+
+def cos(x: Interval) -> Interval:
+    if magnitude(x) > LARGEST_ANGLE:
+        return UNIT
+    return _wave(x, math.cos(x[0]), math.cos(x[1]), 0.0)
+
+
+def tan(x: Interval) -> Interval:
+    if magnitude(x) > LARGEST_ANGLE or _may_hold(x, math.pi / 2, math.pi):
+        return WHOLE
+    return _pad(math.tan(x[0]), math.tan(x[1]))
+
+
+def asin(x: Interval) -> Interval:
+    if not overlap(x, UNIT):
+        return WHOLE
+    return _pad(math.asin(max(x[0], -1.0)), math.asin(min(x[1], 1.0)))
+
+
+def acos(x: Interval) -> Interval:
+    if not overlap(x, UNIT):
+        return WHOLE
+    return _pad(math.acos(min(x[1], 1.0)), math.acos(max(x[0], -1.0)))
+
+
+def atan(x: Interval) -> Interval:
+    return _pad(math.atan(x[0]), math.atan(x[1]))
+
+
+def touches_cut(y: Interval, x: Interval) -> bool:
+    """Whether the box meets the origin or the negative x axis, where atan2 jumps."""
+    return x[0] <= 0 and y[0] <= 0 <= y[1]
+
+
+def atan2(y: Interval, x: Interval) -> Interval:
+    if touches_cut(y, x):
+        return CIRCLE
+    # Seen from the origin, a box that does not hold it spans the angles between two corners.
+    corners = [math.atan2(rise, run) for rise in y for run in x]
+    return _pad(min(corners), max(corners))
