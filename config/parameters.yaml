@@ -1,0 +1,66 @@
+# Every parameter of the observer node, with its default. Copy this file, and pass it as
+#   ros2 launch smio_ros observer.launch.py model:=robot.yaml params_file:=my_parameters.yaml
+# The key /** matches the node under any name and in any namespace.
+/**:
+  ros__parameters:
+    # The model file, or the name of an example. There is no default.
+    # model: robot.yaml
+
+    # Configure and activate at start. Set it to false under a lifecycle manager.
+    autostart: true
+
+    # The frame_id of every published header.
+    frame_id: map
+
+    # A file for the learned model. It is loaded at start if it exists. While learning is on, it is
+    # saved every save_period seconds (0: never), on deactivation and on shutdown.
+    learned_model: ""
+    save_period: 60.0
+
+    # How often ~/learned_model is published, in Hz.
+    learned_rate: 1.0
+
+    # Two or three states, such as "x, y", whose box is published on ~/markers for RViz.
+    marker_axes: ""
+
+    # Messages that the transport keeps for each topic while the node is busy.
+    queue_size: 1000
+
+    # With more than this many seconds of work waiting, the node publishes quick, wider bounds
+    # until it has caught up. With four times as much, it skips the oldest data.
+    max_lag: 0.5
+
+    # Diagnostics name a signal that has had no usable value for this many seconds.
+    silence_timeout: 1.0
+
+    # The rest override the observer section of the model file, so they are commented out.
+
+    # horizon, or paper for the paper's observer.
+    # method: horizon
+
+    # Past steps in the linear program. 0 keeps boxes only: fast, but blind to what no sensor sees.
+    # horizon: 10
+
+    # Solver iterations for each bound. Fewer is faster and wider, and never wrong.
+    # iterations: 35
+
+    # Seconds that a step may take before it returns the wider bounds that it has. 0: no limit.
+    # time_budget: 0.0
+
+    # Samples kept for each learned unknown.
+    # window: 500
+
+    # false freezes the learned model. It can be changed while the node runs.
+    # learning: true
+
+    # Faulty steps before a restart from the ranges.
+    # restart_after: 10
+
+    # Agreeing steps before the status is OK again.
+    # recover_after: 20
+
+    # Restarts, forced by the learned model alone, that mean the plant has changed.
+    # relearn_after: 5
+
+    # Seconds that a message waits for slower topics. Set it above your largest transport delay.
+    # max_delay: 0.1

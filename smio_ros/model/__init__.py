@@ -1,0 +1,1 @@
+"""The model file: its types, loading and validation."""

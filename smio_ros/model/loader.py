@@ -1,0 +1,307 @@
+"""A model file, format 1, to a checked Model."""
+
+import os
+import re
+from collections.abc import Collection
+
+from ..arithmetic import interval as iv
+from ..arithmetic.expression import Expression, variable
+from ..arithmetic.interval import Interval
+from ..arithmetic.operations import FUNCTIONS
+from ..arithmetic.parser import NAME
+from ..errors import SmioError, suggest
+from ..files import PathLike, shared_folder
+from . import values
+from .document import Entry, parse_document, read_text
+from .settings import SETTINGS, Settings
+from .types import (
+    SIMULATION_TIME,
+    Input,
+    Lipschitz,
+    Model,
+    Noise,
+    Output,
+    Simulation,
+    Source,
+    State,
+    Unknown,
+)
+
+FORMAT = 1
+MOST_ENTRIES = 200  # in each of states, inputs, unknowns, outputs and noises
+FIELD = re.compile(r"[A-Za-z_]\w*(\[[^\[\]]+\])?(\.[A-Za-z_]\w*(\[[^\[\]]+\])?)*", re.ASCII)
+_TOPIC = re.compile(r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+_TYPE = re.compile(r"([A-Za-z]\w*)/(?:msg/)?([A-Za-z]\w*)", re.ASCII)
+_SECTIONS = ("constants", "noises", "states", "inputs", "unknowns", "outputs")
+_TOP = ("format", "name", "period", "max_step", *_SECTIONS, "observer", "simulation")
+_SOURCE = ("topic", "field", "type", "qos", "stamp", "scale", "offset", "column")
+
+Fields = dict[str, Entry]
+
+
+def load_model(path: PathLike) -> Model:
+    """Read and check a model file, or the shipped example of that name, such as "joint".
+
+    Raises SmioError, which names the place and the cure.
+    """
+    if str(path).isidentifier() and not os.path.isfile(path):
+        examples = {file.stem: file for file in sorted(shared_folder().glob("config/*.yaml"))}
+        del examples["parameters"]
+        if str(path) not in examples:
+            raise SmioError(f"{path}: no such file. {suggest(str(path), examples, 'examples')}")
+        path = examples[str(path)]
+    return model_from_text(read_text(path), str(path))
+
+
+def model_from_text(text: str, file: str) -> Model:
+    return _Reader(parse_document(text, file)).model(text)
+
+
+class _Reader:
+    def __init__(self, root: Entry) -> None:
+        version = root.items().get("format")
+        if version and version.text() not in (str(FORMAT), f"{FORMAT}.0"):
+            version.fail(f"this release reads format {FORMAT}. Write 'format: 1', or upgrade")
+        self._root = root
+        self._top = root.fields(_TOP, required=("format", "states"))
+        self._sections = {
+            section: self._top[section].items() if section in self._top else {}
+            for section in _SECTIONS
+        }
+        self._check_names()
+        self._constants: dict[str, Expression] = {}
+        for name, entry in self._sections["constants"].items():
+            self._constants[name] = values.constant(entry, self._constants)
+        if ("period" in self._top) == ("max_step" in self._top):
+            self._top.get("max_step", root).fail(
+                "give exactly one of 'period' (a fixed step) and 'max_step' (a variable step)"
+            )
+        self._fixed_step = "period" in self._top
+        step = self._top["period" if self._fixed_step else "max_step"]
+        self._step = values.amount(step, self._constants, least=1e-6)
+        dt = values.constant(step, self._constants) if self._fixed_step else variable("dt")
+        self._timed = self._constants | {"dt": dt}
+        self._scope = self._timed | {
+            name: variable(name) for name in self._names("states", "unknowns", "inputs", "noises")
+        }
+        self._types: dict[str, str] = {}
+
+    def _names(self, *sections: str) -> list[str]:
+        return [name for section in sections for name in self._sections[section]]
+
+    def _check_names(self) -> None:
+        if not self._sections["states"]:
+            self._top["states"].fail("a model needs at least one state")
+        taken: dict[str, str] = {}
+        for section, entries in self._sections.items():
+            if len(entries) > MOST_ENTRIES and section != "constants":
+                self._top[section].fail(f"more than the limit of {MOST_ENTRIES}. Split the model")
+            for name, entry in entries.items():
+                if not re.fullmatch(NAME, name) or len(name) > 100:
+                    entry.fail("a name is up to 100 letters, digits and _, and no digit is first")
+                signal = section in ("inputs", "outputs")
+                if name in ("pi", "dt", *FUNCTIONS) or (signal and name.startswith("true_")):
+                    entry.fail(f"'{name}' is reserved. Choose another name")
+                # No expression can use an output, so it may share the name of what it measures.
+                if name in taken and (section != "outputs" or taken[name] == "inputs"):
+                    entry.fail(f"'{name}' is already in {taken[name]}. Rename one of them")
+                taken[name] = section
+
+    def model(self, text: str) -> Model:
+        sections = self._sections
+        return Model(
+            path=self._root.file,
+            text=text,
+            name=values.label(self._top.get("name")) or "model",
+            step=self._step,
+            fixed_step=self._fixed_step,
+            noises={n: values.span(e, self._constants) for n, e in sections["noises"].items()},
+            states=tuple(self._state(*item) for item in sections["states"].items()),
+            inputs=tuple(self._input(*item) for item in sections["inputs"].items()),
+            unknowns=tuple(self._unknown(*item) for item in sections["unknowns"].items()),
+            outputs=tuple(self._output(*item) for item in sections["outputs"].items()),
+            settings=self._settings(),
+            simulation=self._simulation() if "simulation" in self._top else None,
+        )
+
+    def _noise(self, fields: Fields) -> Noise:
+        return values.noise(fields.get("noise"), self._timed, self._step)
+
+    def _initial(self, fields: Fields, limits: Interval, wrap: bool = False) -> Interval:
+        if "initial" not in fields:
+            return limits
+        entry = fields["initial"]
+        initial = (values.span if entry.is_list else values.enclosure)(entry, self._constants)
+        if wrap:
+            return initial
+        if not iv.overlap(initial, limits):
+            entry.fail(f"lies outside the range {list(limits)}. Move it, or widen the range")
+        return iv.meet(initial, limits)
+
+    def _state(self, name: str, entry: Entry) -> State:
+        keys = ("next", "range", "initial", "noise", "unit", "wrap")
+        wrap = values.flag(entry.fields(keys).get("wrap"))
+        fields = entry.fields(keys, required=("next",) if wrap else ("next", "range"))
+        limits = values.span(fields["range"], self._constants) if "range" in fields else iv.CIRCLE
+        return State(
+            name=name,
+            next=values.expression(fields["next"], self._scope),
+            range=iv.CIRCLE if wrap else limits,
+            initial=self._initial(fields, limits, wrap),
+            noise=self._noise(fields),
+            wrap=wrap,
+            unit=values.label(fields.get("unit")),
+        )
+
+    def _input(self, name: str, entry: Entry) -> Input:
+        fields = entry.fields(("range", "noise", "timeout", "unit", *_SOURCE), required=("range",))
+        timeout = fields.get("timeout")
+        return Input(
+            name=name,
+            range=values.span(fields["range"], self._constants),
+            noise=self._noise(fields),
+            timeout=values.amount(timeout, self._constants, least=0) if timeout else None,
+            unit=values.label(fields.get("unit")),
+            source=self._source(name, entry, fields),
+        )
+
+    def _unknown(self, name: str, entry: Entry) -> Unknown:
+        keys = ("range", "initial", "kind", "lipschitz", "depends_on", "noise", "unit")
+        fields = entry.fields(keys, required=("range",))
+        limits = values.span(fields["range"], self._constants)
+        static = values.choice(fields.get("kind"), ("dynamic", "static")) == "static"
+        candidates = self._names("states", "unknowns", "inputs")
+        if static:
+            candidates.remove(name)
+        return Unknown(
+            name=name,
+            range=limits,
+            initial=self._initial(fields, limits),
+            static=static,
+            lipschitz=self._lipschitz(fields, candidates),
+            noise=self._noise(fields),
+            unit=values.label(fields.get("unit")),
+        )
+
+    def _lipschitz(self, fields: Fields, candidates: list[str]) -> Lipschitz | None:
+        listed = fields.get("depends_on")
+        arguments = candidates
+        if listed:
+            parts = listed.elements() if listed.is_list else [listed]
+            arguments = list(dict.fromkeys(part.text() for part in parts))
+            for name in arguments:
+                _require_known(listed, name, candidates, "possible arguments")
+        if "lipschitz" not in fields:
+            return None
+        entry = fields["lipschitz"]
+        if not entry.is_mapping:
+            constant = values.amount(entry, self._constants, least=0)
+            return Lipschitz(tuple(arguments), (constant,) * len(arguments), euclidean=True)
+        items = entry.items()
+        for name, item in items.items():
+            _require_known(item, name, candidates, "possible arguments")
+        if listed and set(arguments) != set(items):
+            listed.fail("differs from the names under lipschitz. Remove depends_on")
+        constants = tuple(values.amount(item, self._constants, least=0) for item in items.values())
+        return Lipschitz(tuple(items), constants, euclidean=False)
+
+    def _output(self, name: str, entry: Entry) -> Output:
+        keys = ("value", "noise", "wrap", "unit", *_SOURCE)
+        fields = entry.fields(keys, required=("value", "noise"))
+        return Output(
+            name=name,
+            value=values.expression(fields["value"], self._scope),
+            noise=self._noise(fields),
+            wrap=values.flag(fields.get("wrap")),
+            unit=values.label(fields.get("unit")),
+            source=self._source(name, entry, fields),
+        )
+
+    def _source(self, name: str, entry: Entry, fields: Fields) -> Source:
+        if ("topic" in fields) != ("field" in fields):
+            entry.fail(
+                "give both topic and field, as in 'topic: /odom, field: pose.pose.position.x'"
+            )
+        topic = _matching(fields.get("topic"), _TOPIC, "a topic name, such as /imu/data")
+        field = _matching(
+            fields.get("field"), FIELD, "a field, such as twist.linear.x or effort[0]"
+        )
+        kind = _matching(fields.get("type"), _TYPE, "a type, such as sensor_msgs/msg/Imu")
+        if kind:
+            kind = _TYPE.sub(r"\1/msg/\2", kind)
+            if topic and self._types.setdefault(topic, kind) != kind:
+                fields["type"].fail(f"{topic} is already {self._types[topic]}. Give it one type")
+        scale, offset = (
+            values.amount(fields[key], self._constants) if key in fields else default
+            for key, default in (("scale", 1.0), ("offset", 0.0))
+        )
+        if not scale:
+            fields["scale"].fail("a scale of 0 erases the signal. Leave it out for 1")
+        return Source(
+            column=values.label(fields.get("column")) or name,
+            topic=topic,
+            field=field,
+            type=kind,
+            qos=values.choice(
+                fields.get("qos"),
+                ("auto", "reliable", "best_effort", "sensor_data", "transient_local"),
+            ),
+            stamp=values.choice(fields.get("stamp"), ("header", "arrival")),
+            scale=scale,
+            offset=offset,
+        )
+
+    def _settings(self) -> Settings:
+        settings = Settings()
+        given = self._top["observer"].fields(SETTINGS) if "observer" in self._top else {}
+        for name, entry in given.items():
+            text = entry.text()
+            with entry.blamed():
+                settings = settings.overridden(**{name: text})
+        with given.get("horizon", self._root).blamed():
+            settings.check_size(len(self._names("states", "unknowns")))
+        return settings
+
+    def _simulation(self) -> Simulation:
+        fields = self._top["simulation"].fields(("initial", "inputs", "unknowns", "every"))
+
+        def part(key: str, *sections: str) -> Fields:
+            items = fields[key].items() if key in fields else {}
+            for name, entry in items.items():
+                _require_known(entry, name, self._names(*sections), " and ".join(sections))
+            return items
+
+        # A model may use the name t itself, and then that is what it means.
+        clock = {"t": variable(SIMULATION_TIME)}
+        every = {}
+        for name, entry in part("every", "outputs").items():
+            count = values.amount(entry, self._constants, least=1)
+            if not count.is_integer():
+                entry.fail("give a whole number of steps")
+            every[name] = int(count)
+        return Simulation(
+            initial={
+                name: values.amount(entry, self._constants)
+                for name, entry in part("initial", "states", "unknowns").items()
+            },
+            inputs={
+                name: values.expression(entry, clock | self._timed)
+                for name, entry in part("inputs", "inputs").items()
+            },
+            unknowns={
+                name: values.expression(entry, clock | self._scope)
+                for name, entry in part("unknowns", "unknowns").items()
+            },
+            every=every,
+        )
+
+
+def _require_known(entry: Entry, name: str, known: Collection[str], plural: str) -> None:
+    if name not in known:
+        entry.fail(f"'{name}' cannot be used here. {suggest(name, known, plural)}")
+
+
+def _matching(entry: Entry | None, pattern: re.Pattern[str], wanted: str) -> str | None:
+    if entry and not pattern.fullmatch(entry.text()):
+        entry.fail(f"'{entry.text()}' is not {wanted}")
+    return entry.text() if entry else None

@@ -1,0 +1,108 @@
+"""Numbers, ranges, noise bounds and expressions, read from entries of a model file."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+
+from ..arithmetic import interval as iv
+from ..arithmetic.expression import Expression, combine, number
+from ..arithmetic.function import Function
+from ..arithmetic.interval import Interval
+from ..arithmetic.parser import parse
+from .document import Entry
+from .settings import truth_value
+from .types import Noise
+
+Names = Mapping[str, Expression]
+NO_NOISE = Noise(number(0), number(0))
+LARGEST_BOUND = 1e15
+
+
+def expression(entry: Entry, names: Names) -> Expression:
+    text = entry.text()
+    with entry.blamed():
+        return parse(text, names)
+
+
+def constant(entry: Entry, names: Names) -> Expression:
+    """An expression with a finite value and no variable."""
+    if entry.text().lower().strip("+-.") in ("inf", "nan", ""):
+        entry.fail("give a finite number. If the true bound is unknown, choose a generous one")
+    value = expression(entry, names)
+    if value.names or not iv.magnitude(Function(value, {}).enclose([])) < math.inf:
+        entry.fail("this has no fixed, finite value. Give a number")
+    return value
+
+
+def enclosure(entry: Entry, names: Names) -> Interval:
+    """A plain number stands for its nearest double; anything else, such as pi, is enclosed."""
+    value = constant(entry, names)
+    result = (float(value.constant),) * 2 if value.is_number else Function(value, {}).enclose([])
+    if iv.magnitude(result) > LARGEST_BOUND:
+        entry.fail(f"beyond the limit of {LARGEST_BOUND:g}. Choose other units")
+    return result
+
+
+def amount(entry: Entry, names: Names, least: float = -math.inf) -> float:
+    value = iv.midpoint(enclosure(entry, names))
+    if value < least:
+        entry.fail(f"must be at least {least:g}, not {entry.text()}")
+    return value
+
+
+def _pair(entry: Entry) -> list[Entry]:
+    if not entry.is_list or len(entry.elements()) != 2:
+        entry.fail("give two values as [low, high], with a point in each decimal")
+    return entry.elements()
+
+
+def _reversed(entry: Entry) -> str:
+    low, high = (end.text() for end in _pair(entry))
+    return f"reversed: {low} is above {high}. Write [{high}, {low}]"
+
+
+def span(entry: Entry, names: Names) -> Interval:
+    low, high = (enclosure(end, names) for end in _pair(entry))
+    if low[0] > high[1]:
+        entry.fail(_reversed(entry))
+    return low[0], high[1]
+
+
+def noise(entry: Entry | None, names: Names, step: float) -> Noise:
+    if entry is None:
+        return NO_NOISE
+    if entry.is_list:
+        bound = Noise(*(expression(end, names) for end in _pair(entry)))
+    else:
+        size = expression(entry, names)
+        bound = Noise(combine([(Fraction(-1), size)]), size)
+    for dt in ((0.0, step), (step, step), (step / 100, step / 100)):
+        low, high = (Function(end, {"dt": 0}).enclose([dt]) for end in bound)
+        if not iv.magnitude(iv.hull(low, high)) <= LARGEST_BOUND:
+            entry.fail(f"give a bound that is defined, and below {LARGEST_BOUND:g}, for every dt")
+        if low[0] > high[1]:
+            entry.fail(_reversed(entry) if entry.is_list else "a size cannot be negative")
+    return bound
+
+
+def flag(entry: Entry | None) -> bool:
+    if entry is None:
+        return False
+    text = entry.text()
+    with entry.blamed():
+        return truth_value(text)
+
+
+def label(entry: Entry | None) -> str:
+    text = entry.text() if entry else ""
+    if entry and (len(text) > 200 or not text.isprintable()):
+        entry.fail("give one line of at most 200 printable characters")
+    return text
+
+
+def choice(entry: Entry | None, options: tuple[str, ...]) -> str:
+    """The first option is the default."""
+    text = entry.text().lower() if entry else options[0]
+    if entry and text not in options:
+        entry.fail(f"'{entry.text()}' is not allowed. Write one of: {', '.join(options)}")
+    return text
