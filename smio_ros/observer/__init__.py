@@ -1,0 +1,1 @@
+"""The observer: abstraction, propagation, update, horizon, learning, faults and stability."""

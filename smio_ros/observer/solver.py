@@ -1,0 +1,86 @@
+"""The only door to OSQP. What comes out of it is a proposal, never a bound."""
+
+import signal
+from collections.abc import Callable
+
+import numpy as np
+import osqp
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array = NDArray[np.float64]
+HasTime = Callable[[], bool]  # asked before each piece of work that only narrows
+
+_INTERRUPTED = int(osqp.SolverStatus.OSQP_SIGINT)
+_LARGEST_PROPOSAL = 1e6  # problems are scaled to 1, so anything beyond this is garbage
+
+
+def always() -> bool:
+    return True
+
+
+def never() -> bool:
+    return False
+
+
+class Solver:
+    """Minimises cost @ x subject to lower <= matrix @ x <= upper, for a set number of iterations.
+
+    A fixed count and a fixed step size make the results the same from run to run.
+    """
+
+    def __init__(self, matrix: sparse.csc_matrix, iterations: int, **settings: float) -> None:
+        rows, columns = matrix.shape
+        self._problem = osqp.OSQP()
+        self._problem.setup(
+            sparse.csc_matrix((columns, columns)),
+            np.zeros(columns),
+            matrix,
+            -np.ones(rows),
+            np.ones(rows),
+            verbose=False,
+            max_iter=iterations,
+            check_termination=0,
+            adaptive_rho=0,
+            rho_is_vec=0,
+            scaling=0,
+            # OSQP would otherwise blank the very multipliers that prove a contradiction.
+            eps_prim_inf=1e-30,
+            eps_dual_inf=1e-30,
+            **settings,
+        )
+        # The wrapper around this object costs more for each call than a whole solve does.
+        self._core = self._problem._solver
+
+    def load(self, lower: Array, upper: Array, entries: Array | None = None) -> None:
+        """New bounds, and new values for the matrix's entries in the order of its `data`."""
+        self._core.update_data_vec(None, lower, upper)
+        if entries is not None:
+            self._core.update_data_mat(None, None, entries, None)
+
+    def propose(self, costs: Array, points: Array, multipliers: Array, has_time: HasTime) -> None:
+        """For each cost, go on from that row of `points` and `multipliers`, in place.
+
+        Whatever is not a moderate number becomes zero, so that no failure spreads.
+        """
+        try:
+            self._iterate(costs, points, multipliers, has_time)
+        except (osqp.OSQPException, ValueError, RuntimeError):
+            multipliers[:] = 0.0
+        for proposal in (points, multipliers):
+            if not np.abs(proposal).max() < _LARGEST_PROPOSAL:
+                proposal[~(np.abs(proposal) < _LARGEST_PROPOSAL)] = 0.0
+
+    def _iterate(self, costs: Array, points: Array, multipliers: Array, has_time: HasTime) -> None:
+        core = self._core
+        solution, info = core.solution, core.info
+        for cost, point, multiplier in zip(costs, points, multipliers, strict=True):
+            if not has_time():
+                return
+            core.update_data_vec(cost, None, None)
+            core.warm_start(point, multiplier)
+            core.solve()
+            if info.status_val == _INTERRUPTED:
+                signal.raise_signal(signal.SIGINT)  # OSQP swallowed a Ctrl-C
+            point[:] = solution.x
+            multiplier[:] = solution.y

@@ -1,0 +1,194 @@
+"""A model compiled for the observer: where each variable sits in a box, and its equations."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from ..arithmetic import angles
+from ..arithmetic import interval as iv
+from ..arithmetic.expression import Expression
+from ..arithmetic.function import Function, Plane
+from ..arithmetic.interval import Box, Interval
+from ..arithmetic.periodic import turn_proof, with_cut_moved
+from ..model.types import Model, Noise, Unknown
+from .abstraction import Abstraction
+
+STAMP_TOLERANCE = 5e-7  # seconds by which a gap may pass max_step through rounding of its stamps
+# A wrapped interval has its midpoint in (-pi, pi] and is less than a turn wide.
+_WRAPPED_LIMITS = (-6.2832, 6.2832)
+_WORTH_AN_LP = 0.1  # of the width that a relation has anyway
+
+
+class Equation:
+    """A known function, f or g, with its abstractions."""
+
+    def __init__(self, expression: Expression, positions: Mapping[str, int], limits: Box) -> None:
+        self.function = Function(expression, positions)
+        self.abstraction = Abstraction(self.function, limits)
+        # Affine arithmetic is as good as the LP for single functions of affine arguments, so long
+        # as they share no variable.
+        parts = [term for _, term in expression.terms if term.kind != "variable"]
+        nested = any(
+            inner.names and inner.kind != "variable"
+            for part in parts
+            for argument in part.arguments
+            for _, inner in argument.terms
+        )
+        shared = sum(len(part.names) for part in parts) > len({n for p in parts for n in p.names})
+        self._lp_can_help = nested or shared or any(p.kind in ("atan2", "power") for p in parts)
+        self._limits = limits
+
+    @cached_property
+    def jacobian(self) -> Box:
+        """Bounds on the slopes over the ranges."""
+        return self.function.gradient(self.function.trace(self._limits))
+
+    def plane(self, box: Box, trace: Box, slack: float, thorough: bool) -> Plane:
+        """A local abstraction, by the LP where that could matter next to `slack`."""
+        plane = self.function.plane(trace)
+        gap = plane.offset[1] - plane.offset[0]
+        if thorough and self._lp_can_help and gap > max(slack, _WORTH_AN_LP * iv.width(trace[-1])):
+            fitted = self.abstraction.over(box, inside_global=False)
+            if iv.width(fitted.offset) < gap:
+                return fitted
+        return plane
+
+    def paper_plane(self, box: Box, thorough: bool) -> Plane:
+        """A local abstraction that lies inside the global one."""
+        if thorough:
+            return self.abstraction.over(box, inside_global=True)
+        return self.abstraction.everywhere
+
+
+class Learned(NamedTuple):
+    """An unknown with a Lipschitz constant, d = h(arguments) + noise."""
+
+    unknown: Unknown
+    d: int  # its place in a box
+    h: int  # the same as d's if there is no noise
+    arguments: list[int]
+
+
+class Noises(NamedTuple):
+    estimated: Box  # of the states, then the unknowns
+    inputs: Box
+    outputs: Box
+
+
+class System:
+    """A box holds: states, unknowns, each noisy h, inputs, process noises, sensor noises, dt.
+
+    A named noise has one place for `next` and one for `value`, so that nothing is assumed about
+    whether the two see the same draw.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.names = tuple(variable.name for variable in model.estimated)
+        self.wrapped = [index for index, state in enumerate(model.states) if state.wrap]
+        self.any_dt = _any_dt(model)
+        self._bounds = [
+            [_NoiseBound(part.noise) for part in parts]
+            for parts in (model.estimated, model.inputs, model.outputs)
+        ]
+        self._noises = self._evaluate_noises(self.any_dt)
+        self._noise_varies = any(bound.fixed is None for part in self._bounds for bound in part)
+
+        self.limits: Box = [variable.range for variable in model.estimated]
+        for index in self.wrapped:
+            self.limits[index] = _WRAPPED_LIMITS
+        hidden = {}
+        for index, unknown in enumerate(model.unknowns, len(model.states)):
+            if unknown.lipschitz and self._noises.estimated[index] != iv.ZERO:
+                hidden[index] = len(self.limits)
+                self.limits.append(limits_of_h(model, unknown))
+        self.positions = {name: index for index, name in enumerate(self.names)}
+        self.positions |= self._place({signal.name: signal.range for signal in model.inputs})
+        self.inputs = [self.positions[signal.name] for signal in model.inputs]
+        process = self._place(model.noises)
+        sensor = self._place(model.noises)
+        self.positions |= process | self._place({"dt": self.any_dt})
+        self.dt = self.positions["dt"]
+        self.named_noises = [*process.values(), *sensor.values()]
+
+        turning = {self.names[index] for index in self.wrapped}
+        self.dynamics = [
+            Equation(turn_proof(state.next, turning, state.wrap), self.positions, self.limits)
+            for state in model.states
+        ]
+        self.sensors: list[list[Equation]] = []  # equal forms of each output; the first is usual
+        for output in model.outputs:
+            value = turn_proof(output.value, turning, output.wrap)
+            forms = dict.fromkeys([value, with_cut_moved(value)] if output.wrap else [value])
+            self.sensors.append([Equation(f, self.positions | sensor, self.limits) for f in forms])
+        self.learned = [
+            Learned(
+                unknown,
+                index,
+                hidden.get(index, index),
+                [self.positions[name] for name in unknown.lipschitz.arguments],
+            )
+            for index, unknown in enumerate(model.unknowns, len(model.states))
+            if unknown.lipschitz
+        ]
+
+    def _place(self, ranges: Mapping[str, Interval]) -> dict[str, int]:
+        positions = {name: index for index, name in enumerate(ranges, len(self.limits))}
+        self.limits += ranges.values()
+        return positions
+
+    def _evaluate_noises(self, dt: Interval) -> Noises:
+        return Noises(*([bound.over(dt) for bound in part] for part in self._bounds))
+
+    def noises(self, dt: Interval) -> Noises:
+        return self._evaluate_noises(dt) if self._noise_varies else self._noises
+
+    def starting_box(self, estimated: Sequence[Interval] | None) -> Box:
+        """A box that knows `estimated`, or else only the ranges."""
+        known = estimated or [variable.range for variable in self.model.estimated]
+        box = [*known, *self.limits[len(known) :]]
+        for index in self.wrapped:
+            box[index] = angles.centred(box[index])
+        return box
+
+
+class _NoiseBound:
+    def __init__(self, noise: Noise) -> None:
+        self._low, self._high = (Function(end, {"dt": 0}) for end in noise)
+        self._symmetric = noise.low.terms == [(-w, term) for w, term in noise.high.terms] and (
+            noise.low.constant == -noise.high.constant
+        )
+        self.fixed: Interval | None = None
+        if not noise.low.names | noise.high.names:
+            self.fixed = self.over(iv.ZERO)
+
+    def over(self, dt: Interval) -> Interval:
+        if self.fixed:
+            return self.fixed
+        high = self._high.enclose([dt])
+        return iv.hull(iv.negate(high) if self._symmetric else self._low.enclose([dt]), high)
+
+
+def longest_step(model: Model) -> float:
+    return model.step + min(STAMP_TOLERANCE, 1e-3 * model.step)
+
+
+def _any_dt(model: Model) -> Interval:
+    return 0.0, longest_step(model) + 1e-8
+
+
+def limits_of_h(model: Model, unknown: Unknown) -> Interval:
+    """d = h + noise stays in its range, so h is never further outside than the noise."""
+    noise = _NoiseBound(unknown.noise).over(_any_dt(model))
+    return unknown.range if noise == iv.ZERO else iv.subtract(unknown.range, noise)
+
+
+def less_noise(reading: float, noise: Interval, shift: float) -> Interval:
+    """The values that can give `reading` = value + noise.
+
+    The margin covers this subtraction, and the rounding of the reading itself when it was scaled
+    and moved by up to `shift`.
+    """
+    lower, upper = reading - noise[1], reading - noise[0]
+    margin = 16 * iv.EPSILON * (abs(reading) + abs(noise[0]) + abs(noise[1]) + shift)
+    return lower - margin, upper + margin
