@@ -1,0 +1,80 @@
+"""The states' next intervals: the interval value, the decomposition and the abstraction, met."""
+
+import math
+
+from ..arithmetic import angles
+from ..arithmetic import interval as iv
+from ..arithmetic.function import Function, Plane
+from ..arithmetic.interval import Box, Interval
+from .stage import Move, Stage
+from .system import Equation, System
+
+_NEARLY_AFFINE = 0.02  # with a gap below this share of the width, a decomposition cannot help
+
+
+def decomposition(function: Function, jacobian: Box, box: Box) -> Interval:
+    """The mixed-monotone bound, f_d(lower, upper) to f_d(upper, lower).
+
+    Along each variable, f is taken to rise or to fall, whichever the slope's bounds favour. By
+    the mean value theorem, it can pass the corner so chosen by at most C times the width.
+    """
+    lowest, highest = box.copy(), box.copy()
+    spare = iv.ZERO
+    for index, (least, most) in zip(function.variables, jacobian, strict=True):
+        low, high = box[index]
+        rising = most >= -least
+        lowest[index], highest[index] = ((low, low), (high, high))[:: 1 if rising else -1]
+        against = max(0.0, -least if rising else most)
+        spare = iv.add(spare, iv.multiply((0.0, against), iv.subtract((high, high), (low, low))))
+    if spare[1] == math.inf:
+        return iv.WHOLE
+    corners = function.enclose(lowest)[0], function.enclose(highest)[1]
+    return iv.add(corners, (-spare[1], spare[1]))
+
+
+def enclose(equation: Equation, box: Box, slack: float, thorough: bool) -> tuple[Interval, Plane]:
+    """An equation's range over the box, and its local abstraction."""
+    function = equation.function
+    if function.affine:
+        return function.affine.over(box), function.affine
+    trace = function.trace(box)
+    plane = equation.plane(box, trace, slack, thorough)
+    value = iv.meet(trace[-1], plane.over(box))
+    if function.repeats_variables and iv.width(plane.offset) > _NEARLY_AFFINE * iv.width(value):
+        value = iv.meet(value, decomposition(function, function.gradient(trace), box))
+    # The width that `smio check` states rests on the global abstraction.
+    return iv.meet(value, equation.abstraction.everywhere.over(box)), plane
+
+
+def begin(system: System, last: Stage | Box, move: Move) -> Stage:
+    """A new stage with the step's data, after the last stage or from a starting box."""
+    origin = None
+    if isinstance(last, Stage):
+        box, origin = system.limits.copy(), last.box.copy()
+        origin[system.dt] = move.dt
+        for index in move.lapsed:
+            origin[index] = system.limits[index]
+    else:
+        box = last.copy()
+    box[system.dt] = move.dt
+    for index, value in zip(system.inputs, move.inputs, strict=True):
+        box[index] = value
+    return Stage(move, box, origin, prior=box)
+
+
+def arrive(system: System, stage: Stage, value: Interval, plane: Plane) -> None:
+    """Record the next state's interval and plane, with its noise added and an angle centred."""
+    index = len(stage.dynamics)
+    noise = stage.move.noises.estimated[index]
+    value, offset = iv.add(value, noise), iv.add(plane.offset, noise)
+    if index not in system.wrapped:
+        stage.box[index] = iv.meet(value, system.limits[index])
+    elif angles.fills_circle(value):
+        # The angle is given a new value in the circle, an unknown number of turns from the old.
+        stage.box[index] = iv.CIRCLE
+        stage.dynamics.append(None)
+        return
+    else:
+        turns = angles.turns_to_centre(value)
+        stage.box[index], offset = angles.turned(value, turns), angles.turned(offset, turns)
+    stage.dynamics.append(Plane(plane.terms, offset))
