@@ -1,0 +1,99 @@
+"""What the Lipschitz assumption says of each h at a step: its envelope, and its link."""
+
+import math
+from collections.abc import Sequence
+
+from ..arithmetic import angles
+from ..arithmetic import interval as iv
+from ..arithmetic.function import Plane
+from ..arithmetic.interval import Box, Interval
+from .learning import Window
+from .stage import Sample, Stage
+from .system import Learned, System
+
+
+class Unknowns:
+    def __init__(self, system: System, windows: Sequence[Window]) -> None:
+        self._wrapped = system.wrapped
+        self._each = list(zip(system.learned, windows, strict=True))
+        self._static = [n for n, each in enumerate(system.learned) if each.unknown.static]
+        self._dynamic = [n for n, each in enumerate(system.learned) if not each.unknown.static]
+        self._arguments = sorted({index for each in system.learned for index in each.arguments})
+
+    def predict(self, last: Stage | None, stage: Stage) -> None:
+        """Bound each dynamic unknown, whose h takes the last step's arguments."""
+        stage.links = [math.inf] * len(self._each)
+        if last and stage.origin:
+            for n in self._dynamic:
+                changes = None if stage.move.lapsed else last.changes
+                self._narrow(n, last, stage, stage.origin, changes)
+
+    def observe(self, last: Stage | None, stage: Stage) -> None:
+        """Bound how far each argument has moved, and then each static unknown."""
+        if last and self._each:
+            stage.changes = self._changes(last, stage)
+        for n in self._static:
+            self._narrow(n, last, stage, stage.box, stage.changes)
+
+    def _narrow(
+        self, n: int, last: Stage | None, stage: Stage, at: Box, changes: dict[int, float] | None
+    ) -> None:
+        learned, window = self._each[n]
+        value = stage.box[learned.h]
+        if last and changes is not None:
+            link = stage.links[n] = window.envelope.reach([changes[i] for i in learned.arguments])
+            value = iv.meet(value, iv.add(last.box[learned.h], (-link, link)))
+        value = iv.meet(value, window.envelope.over([at[i] for i in learned.arguments]))
+        narrow_unknown(learned, stage, value)
+
+    def _changes(self, last: Stage, stage: Stage) -> dict[int, float]:
+        origin, changes = stage.origin, {}
+        assert origin
+        for index in self._arguments:
+            step = iv.subtract(stage.box[index], origin[index])
+            if index < len(stage.dynamics) and (plane := stage.dynamics[index]):
+                step = iv.meet(step, _increment(plane, index, origin))
+            changes[index] = iv.magnitude(
+                angles.principal(step) if index in self._wrapped else step
+            )
+        for n in self._dynamic:
+            index = self._each[n][0].d
+            if index in changes:  # d moves with its h, and by the change of its noise
+                noise = iv.subtract(
+                    stage.move.noises.estimated[index], last.move.noises.estimated[index]
+                )
+                linked = iv.add((-stage.links[n], stage.links[n]), noise)
+                changes[index] = min(changes[index], iv.magnitude(linked))
+        return changes
+
+
+def _increment(plane: Plane, index: int, origin: Box) -> Interval:
+    """Bounds on next(x) - x, which are far narrower than the two boxes' difference."""
+    slopes = {variable: slope for slope, variable in plane.terms}
+    own = slopes.get(index, 0.0)
+    slopes[index] = own - 1.0
+    error = 2 * iv.EPSILON * abs(own) * iv.magnitude(origin[index])  # `own` may have been rounded
+    terms = [(slope, variable) for variable, slope in slopes.items()]
+    return iv.weighted_sum(terms, origin, iv.add(plane.offset, (-error, error)))
+
+
+def narrow_unknown(learned: Learned, stage: Stage, value: Interval) -> None:
+    """Narrow d and h to agree, given that h is in `value`."""
+    box = stage.box
+    box[learned.h] = value = iv.meet(box[learned.h], value)
+    if learned.h != learned.d:
+        noise = stage.move.noises.estimated[learned.d]
+        box[learned.d] = iv.meet(box[learned.d], iv.add(value, noise))
+        box[learned.h] = iv.meet(value, iv.subtract(box[learned.d], noise))
+
+
+def samples_of(system: System, stage: Stage) -> list[Sample | None]:
+    """Each h's value, with the arguments that gave it: for a dynamic one, the last step's."""
+    samples: list[Sample | None] = []
+    for learned in system.learned:
+        at = stage.box if learned.unknown.static else stage.origin
+        narrow_unknown(learned, stage, iv.WHOLE)
+        samples.append(
+            Sample([at[i] for i in learned.arguments], stage.box[learned.h]) if at else None
+        )
+    return samples
