@@ -1,0 +1,176 @@
+"""The last steps as one linear system, which keeps the relations that a box forgets."""
+
+import math
+from collections import Counter
+from itertools import chain
+
+import numpy as np
+
+from ..arithmetic import interval as iv
+from ..arithmetic.function import Plane
+from ..arithmetic.interval import Box
+from ..model.settings import Settings
+from .linear_program import LinearProgram, Pattern
+from .solver import HasTime
+from .stage import Sample, Stage
+from .system import System
+
+_NOW, _BEFORE = 0, 1
+
+
+class Horizon:
+    """Keeps a table with a line for each step: its box, its relations' limits and their slopes.
+
+    Each relation says that a weighted sum of this step's and the last step's variables lies
+    within limits. They are: each state's dynamics, d = h + noise, each Lipschitz link, and each
+    output that ties variables together.
+    """
+
+    def __init__(self, system: System, settings: Settings) -> None:
+        self._system = system
+        self._length = settings.horizon + 1
+        self.lag = (settings.horizon + 1) // 2  # samples come from this many steps back
+        self._variables = _shared_variables(system)
+        self._column = {index: column for column, index in enumerate(self._variables)}
+        self._dynamics = [self._kept(each.function.variables) for each in system.dynamics]
+        self._sensors = {
+            output: kept
+            for output, forms in enumerate(system.sensors)
+            if len(kept := self._kept(forms[0].function.variables)) > 1
+        }
+        self._noisy = [learned for learned in system.learned if learned.h != learned.d]
+        relations = [
+            *([(_NOW, i), *((_BEFORE, j) for j in kept)] for i, kept in enumerate(self._dynamics)),
+            *([(_NOW, each.h), (_NOW, each.d)] for each in self._noisy),
+            *([(_NOW, each.h), (_BEFORE, each.h)] for each in system.learned),
+            *([(_NOW, j) for j in kept] for kept in self._sensors.values()),
+        ]
+        self._lay_out(relations, settings)
+
+    def _kept(self, variables: list[int]) -> list[int]:
+        return [index for index in variables if index in self._column]
+
+    def _lay_out(self, relations: list[list[tuple[int, int]]], settings: Settings) -> None:
+        """Work out, once, which cell of the table feeds each number of the linear program."""
+        width, height, length = len(self._variables), len(relations), self._length
+        places = [(r, lag, self._column[j]) for r, each in enumerate(relations) for lag, j in each]
+        line = 2 * width + 2 * height + len(places)
+        self._empty = np.zeros((length, line))
+        # The oldest step has no step before it, so its relations to that step are left out.
+        rows = [
+            (step, r)
+            for step in range(length)
+            for r, each in enumerate(relations)
+            if step or all(lag == _NOW for lag, _ in each)
+        ]
+        number = {row: n for n, row in enumerate(rows)}
+        entries = sorted(
+            ((step - lag) * width + column, number[step, r], step * line + cell)
+            for step in range(length)
+            for cell, (r, lag, column) in enumerate(places, 2 * width + 2 * height)
+            if (step, r) in number
+        )
+        columns, row_of, self._entry_cells = (np.array(part) for part in zip(*entries, strict=True))
+        box_cells = np.array([s * line + 2 * c for s in range(length) for c in range(width)])
+        limit_cells = np.array([step * line + 2 * (width + r) for step, r in rows])
+        self._box_cells = np.array([box_cells, box_cells + 1])
+        self._limit_cells = np.array([limit_cells, limit_cells + 1])
+
+        system = self._system
+        wanted = [(0, index) for index in range(len(system.names))]
+        for learned in system.learned:
+            wanted.append((self.lag, learned.h))
+            if (lag := self.lag + (not learned.unknown.static)) < length:
+                wanted += [(lag, j) for j in learned.arguments if j < len(system.names)]
+        self._wanted = list(dict.fromkeys(wanted))
+        chosen = np.array([(length - 1 - lag) * width + self._column[j] for lag, j in self._wanted])
+        self._wanted_cells = self._box_cells[:, chosen].T.copy()
+        pattern = Pattern(row_of, columns, (len(rows), length * width), (height, width))
+        self._program = LinearProgram(pattern, chosen, settings.iterations)
+
+    def extend(self, last: Stage | None, stage: Stage) -> None:
+        """Give the stage a table that ends with its own line."""
+        box, move = stage.box, stage.move
+        limits: list[float] = []
+        slopes: list[float] = []
+        for kept, plane in zip(
+            self._dynamics, stage.dynamics or [None] * len(self._dynamics), strict=True
+        ):
+            slopes.append(-1.0 if plane else 0.0)
+            self._relate(plane, kept, stage.origin or box, move.lapsed, limits, slopes)
+        for learned in self._noisy:
+            limits += move.noises.estimated[learned.d]
+            slopes += -1.0, 1.0
+        for link in stage.links:
+            limits += (-link, link) if link < math.inf else iv.ZERO
+            slopes += (1.0, -1.0) if link < math.inf else (0.0, 0.0)
+        for output, kept in self._sensors.items():
+            self._relate(stage.sensors.get(output), kept, box, (), limits, slopes)
+        table = np.empty_like(self._empty)
+        table[:-1] = (self._empty if last is None or last.table is None else last.table)[1:]
+        table[-1] = [*chain.from_iterable([box[i] for i in self._variables]), *limits, *slopes]
+        stage.table = table
+
+    def _relate(
+        self,
+        plane: Plane | None,
+        kept: list[int],
+        box: Box,
+        lapsed: tuple[int, ...],
+        limits: list[float],
+        slopes: list[float],
+    ) -> None:
+        """Add the relation sum + offset = 0. Variables with no column go into its limits."""
+        if plane is None:
+            limits += iv.ZERO
+            slopes += [0.0] * len(kept)
+            return
+        others = []
+        for slope, index in plane.terms:
+            if index not in self._column or index in lapsed:
+                others.append((slope, index))
+            if index in self._column:
+                slopes.append(0.0 if index in lapsed else slope)
+        lower, upper = iv.weighted_sum(others, box, plane.offset) if others else plane.offset
+        limits += -upper, -lower
+
+    def tighten(self, stage: Stage, has_time: HasTime) -> None:
+        """Narrow the stage's box and table, and its harvest, which is from `lag` steps back."""
+        assert stage.table is not None
+        cells = stage.table.ravel()
+        try:
+            bounds = self._program.bounds(
+                cells[self._entry_cells], cells[self._box_cells], cells[self._limit_cells], has_time
+            )
+            bounds = list(map(iv.meet, cells[self._wanted_cells].tolist(), bounds))
+        except iv.Empty:
+            self._program.forget()
+            raise
+        cells[self._wanted_cells] = bounds
+        count = len(self._system.names)
+        stage.box[:count] = bounds[:count]
+        found = dict(zip(self._wanted, bounds, strict=True))
+        narrowed: list[Sample | None] = []
+        for learned, sample in zip(self._system.learned, stage.harvest, strict=False):
+            if sample:
+                lag = self.lag + (not learned.unknown.static)
+                sides = zip(sample.arguments, learned.arguments, strict=True)
+                sample = Sample(
+                    [iv.meet(side, found.get((lag, index), side)) for side, index in sides],
+                    iv.meet(sample.value, found.get((self.lag, learned.h), sample.value)),
+                )
+            narrowed.append(sample)
+        stage.harvest = narrowed
+
+
+def _shared_variables(system: System) -> list[int]:
+    """States, unknowns and each h; then noisy inputs and named noises that equations share."""
+    equations = system.dynamics + [forms[0] for forms in system.sensors]
+    uses = Counter(index for equation in equations for index in equation.function.variables)
+    noises = system.noises(system.any_dt).inputs
+    uncertain = [i for i, noise in zip(system.inputs, noises, strict=True) if noise != iv.ZERO]
+    return [
+        *range(len(system.names)),
+        *(learned.h for learned in system.learned if learned.h != learned.d),
+        *(index for index in uncertain + system.named_noises if uses[index] > 1),
+    ]
