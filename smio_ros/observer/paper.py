@@ -1,0 +1,52 @@
+"""`method: paper`: the observer of Khajenejad, Jin and Yong, with only its errors mended."""
+
+from collections.abc import Sequence
+
+from ..arithmetic import interval as iv
+from ..arithmetic.interval import Box
+from .learning import Window
+from .propagation import arrive, begin, decomposition
+from .pseudo_inverse import GlobalUpdate, PseudoInverse
+from .solver import HasTime
+from .stage import Move, Stage
+from .system import System
+from .unknowns import narrow_unknown, samples_of
+from .update import MOST_PASSES, shrank
+from .wrapping import targets
+
+
+class PaperMethod:
+    def __init__(self, system: System, windows: Sequence[Window]) -> None:
+        self._system = system
+        self._windows = windows
+        self._everywhere = GlobalUpdate(system)
+
+    def step(self, last: Stage | Box, move: Move, has_time: HasTime) -> Stage:
+        stage = begin(self._system, last, move)
+        self._propagate(stage, has_time)
+        stage.prior = stage.box.copy()
+        self._update(stage, has_time)
+        stage.harvest = samples_of(self._system, stage)
+        return stage
+
+    def _propagate(self, stage: Stage, has_time: HasTime) -> None:
+        if origin := stage.origin:
+            for equation in self._system.dynamics:
+                plane = equation.paper_plane(origin, has_time())
+                corners = decomposition(equation.function, equation.jacobian, origin)
+                arrive(self._system, stage, iv.meet(plane.over(origin), corners), plane)
+        for learned, window in zip(self._system.learned, self._windows, strict=False):
+            if at := stage.box if learned.unknown.static else origin:
+                narrow_unknown(learned, stage, window.plane(at).over(at))
+
+    def _update(self, stage: Stage, has_time: HasTime) -> None:
+        box = stage.box
+        measured = targets(self._system, stage, stage.move.readings)
+        self._everywhere.narrow(box, measured)
+        for _ in range(MOST_PASSES if measured else 0):
+            before, thorough = box.copy(), has_time()
+            planes = [target.sensor.paper_plane(box, thorough) for target in measured]
+            update = PseudoInverse(planes, len(self._system.names))
+            update.narrow(box, [target.value for target in measured])
+            if not (thorough and shrank(before, box)):
+                break
