@@ -1,0 +1,131 @@
+"""What a step reports."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+from functools import cached_property
+from math import nan, pi
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arithmetic import angles
+from ..arithmetic import interval as iv
+from ..arithmetic.interval import Box
+from .evidence import excess, predicted
+from .solver import Array
+from .stage import Stage
+from .system import System
+
+
+class _Worded(IntEnum):
+    def __str__(self) -> str:
+        return self.name.lower()
+
+    def __format__(self, specification: str) -> str:
+        return format(str(self), specification)
+
+
+class Status(_Worded):
+    OK = 0
+    FAULT = 1
+    RECOVERING = 2
+
+
+class Fault(_Worded):
+    """What the data of a step were proven to contradict."""
+
+    NONE = 0
+    KNOWN_MODEL = 1
+    LEARNED_MODEL = 2
+
+
+class Verdict(NamedTuple):
+    box: Box
+    judged: Stage  # what the readings were held against
+    status: Status
+    fault: Fault
+    set_aside: tuple[int, ...]  # outputs
+    plant_changed: bool
+
+
+class OutputCheck(NamedTuple):
+    """A reading against the interval that it had to lie in, noise included."""
+
+    name: str
+    lower: float
+    upper: float
+    measured: float  # NaN if it was not
+    agrees: bool
+    excess: float  # how far outside it is
+
+
+class Estimate:
+    """Bounds on every state and unknown at one time. docs/faults.md says what each status means."""
+
+    def __init__(
+        self,
+        system: System,
+        stamp: int,
+        verdict: Verdict,
+        outputs: Mapping[str, float],
+        over_budget: bool,
+    ) -> None:
+        self._system = system
+        self._verdict = verdict
+        self._outputs = outputs
+        self.stamp = stamp  # nanoseconds
+        self.names = system.names
+        self.status = verdict.status
+        self.fault = verdict.fault
+        self.plant_changed = verdict.plant_changed
+        self.over_budget = over_budget
+        box = verdict.box[: len(self.names)]
+        for index in system.wrapped:
+            whole = angles.fills_circle(box[index])
+            box[index] = (-pi, pi) if whole else angles.centred(box[index])
+        lower, upper = zip(*box, strict=True)
+        self.lower: Array = np.array(lower)
+        self.upper: Array = np.array(upper)
+
+    @property
+    def time(self) -> float:
+        return self.stamp / 10**9
+
+    @property
+    def inputs(self) -> Box:
+        """The interval that was assumed for each input."""
+        return self._verdict.judged.move.inputs.copy()
+
+    @property
+    def implicated(self) -> tuple[str, ...]:
+        """The outputs that were set aside, and the inputs that are outside their range."""
+        outputs = self._system.model.outputs
+        names = (outputs[index].name for index in self._verdict.set_aside)
+        return (*names, *self._verdict.judged.move.impossible)
+
+    def describe_fault(self) -> str:
+        culprits = ", ".join(self.implicated) or "the dynamics"
+        return f"the {str(self.fault).replace('_', ' ')} is contradicted by {culprits}"
+
+    @cached_property
+    def consistency(self) -> tuple[OutputCheck, ...]:
+        return tuple(self._check(index) for index in range(len(self._system.sensors)))
+
+    def _check(self, index: int) -> OutputCheck:
+        system, stage = self._system, self._verdict.judged
+        output, set_aside = system.model.outputs[index], index in self._verdict.set_aside
+        # A reading that was set aside is judged against all the others; the rest, against the past.
+        value = predicted(system, index, stage.box if set_aside else stage.prior)
+        expected = iv.add(value, stage.move.noises.outputs[index])
+        measured = self._outputs.get(output.name, nan)
+        unused = output.name in self._outputs and index not in stage.move.readings
+        missed_by = excess(system, index, expected, (measured, measured)) if unused else 0.0
+        lower, upper = angles.centred(expected) if output.wrap else expected
+        return OutputCheck(
+            output.name, lower, upper, measured, not (set_aside or missed_by), missed_by
+        )
+
+    def __repr__(self) -> str:
+        bounds = zip(self.names, self.lower, self.upper, strict=True)
+        listed = ", ".join(f"{name} in [{low:.6g}, {high:.6g}]" for name, low, high in bounds)
+        return f"Estimate(time={self.time}, status={self.status}, {listed})"

@@ -1,0 +1,71 @@
+"""When a step's data contradict the model: which readings to set aside, and how far they miss."""
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+from ..arithmetic import angles
+from ..arithmetic import interval as iv
+from ..arithmetic.interval import Box, Interval
+from .method import Method
+from .solver import HasTime
+from .stage import Move, Stage
+from .system import System
+from .wrapping import best_form
+
+
+class Outcome(NamedTuple):
+    stage: Stage | None  # None if the contradiction stands with no reading at all
+    contradicted: bool
+    set_aside: tuple[int, ...]
+
+
+def without(move: Move, outputs: Collection[int]) -> Move:
+    return move._replace(readings={i: v for i, v in move.readings.items() if i not in outputs})
+
+
+def absorb(
+    system: System, method: Method, last: Stage | Box, move: Move, has_time: HasTime
+) -> Outcome:
+    """Take a step, setting aside the readings that contradict the model."""
+    try:
+        return Outcome(method.step(last, move, has_time), False, ())
+    except iv.Empty:
+        pass
+
+    def attempt(outputs: Collection[int]) -> Stage | None:
+        try:
+            return method.step(last, without(move, outputs), has_time)
+        except iv.Empty:
+            return None
+
+    blind = attempt(move.readings) if move.readings else None
+    if blind is None:
+        return Outcome(None, True, ())
+    blamed = [
+        output
+        for output, reading in move.readings.items()
+        if excess(system, output, predicted(system, output, blind.box), reading) > 0
+    ]
+    stage = attempt(blamed) if 0 < len(blamed) < len(move.readings) else None
+    if stage is None and len(move.readings) - len(blamed) > 1:
+        # The rest fit one by one but not together. Any whose absence mends that may be the bad one.
+        rest = [output for output in move.readings if output not in blamed]
+        blamed += [output for output in rest if has_time() and attempt([*blamed, output])]
+        stage = attempt(blamed) if blamed else None
+    return Outcome(stage, True, tuple(blamed)) if stage else Outcome(blind, True, (*move.readings,))
+
+
+def predicted(system: System, output: int, box: Box) -> Interval:
+    """Where an output's value, without its noise, must be."""
+    return best_form(system.sensors[output], box).function.enclose(box)
+
+
+def excess(system: System, output: int, expected: Interval, reading: Interval) -> float:
+    """The distance between two intervals of an output. It describes a fault, but proves none."""
+    if system.model.outputs[output].wrap:
+        if angles.fills_circle(expected) or angles.fills_circle(reading):
+            return 0.0
+        turns = round((iv.midpoint(expected) - iv.midpoint(reading)) / math.tau)
+        reading = angles.turned(reading, turns)
+    return max(0.0, reading[0] - expected[1], expected[0] - reading[1])
