@@ -1,0 +1,203 @@
+"""Stamped data in, estimates out. It remembers recent steps, so that a late input can be mended."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from ..arithmetic import angles
+from ..arithmetic import interval as iv
+from ..arithmetic.interval import Interval
+from ..errors import SmioError, suggest
+from ..model.settings import Settings
+from ..model.types import Model
+from .estimate import Estimate, Fault, Status, Verdict
+from .faults import Memory, Supervisor
+from .learning import Learner
+from .solver import HasTime, always, never
+from .stage import Stage
+from .system import System
+from .timeline import LONGEST_BRIDGE, NOTHING_HELD, Held, Inputs, Timeline, joined, usable
+
+HISTORY = 256  # steps that can be taken again
+_SETTLING = 50  # steps run from the ranges at the end of a gap too long to bridge
+
+
+class _Record(NamedTuple):
+    """A step's data, and what was known before it."""
+
+    stamp: int
+    inputs: Inputs
+    outputs: Mapping[str, float]
+    place: int
+    last_place: int | None
+    held: list[Held]
+    memory: Memory
+
+
+class _Deadline:
+    def __init__(self, clock: Callable[[], float], budget: float) -> None:
+        self._clock = clock
+        self._end = clock() + budget
+        self.passed = False
+
+    def __call__(self) -> bool:
+        self.passed = self.passed or self._clock() >= self._end
+        return not self.passed
+
+
+class Stepper:
+    def __init__(self, model: Model, settings: Settings, clock: Callable[[], float]) -> None:
+        self.model = model
+        settings.check_size(len(model.estimated))
+        self.settings = settings
+        self.system = System(model)
+        self.learner = Learner(self.system, settings)
+        self.timeline = Timeline(self.system)
+        self.place: int | None = None  # of the last step
+        self._clock = clock
+        self._supervisor = Supervisor(self.system, settings, self.learner)
+        self._held = [NOTHING_HELD] * len(model.inputs)
+        self._first_given: dict[str, int] = {}  # the place of each input's first value
+        self._history: deque[_Record] = deque(maxlen=HISTORY)
+        self._input_index = {signal.name: index for index, signal in enumerate(model.inputs)}
+        # These inputs act on the estimate of their own step, and not only on the next.
+        self._immediate = {name for output in model.outputs for name in output.value.names}
+        for unknown in model.unknowns:
+            if unknown.static and unknown.lipschitz:
+                self._immediate.update(unknown.lipschitz.arguments)
+
+    @property
+    def box(self) -> iv.Box:
+        last = self._supervisor.memory.last
+        return last.box if isinstance(last, Stage) else last
+
+    def advance(
+        self, stamp: int, inputs: Inputs, outputs: Mapping[str, float], hurried: bool = False
+    ) -> Estimate:
+        """Step to a stamp. At the last step's place, that step is taken again with more data."""
+        budget = self.settings.time_budget
+        deadline = _Deadline(self._clock, budget) if budget else None
+        if self.timeline.place(stamp) == self.place and self._history:
+            record = self._undo()
+            stamp, inputs = record.stamp, joined(record.inputs, inputs)
+            outputs = {**record.outputs, **outputs}
+        verdict = self._step(stamp, inputs, outputs, never if hurried else deadline or always)
+        return Estimate(self.system, stamp, verdict, outputs, bool(deadline and deadline.passed))
+
+    def _step(
+        self, stamp: int, inputs: Inputs, outputs: Mapping[str, float], has_time: HasTime
+    ) -> Verdict:
+        timeline, supervisor = self.timeline, self._supervisor
+        place, memory = timeline.enter(stamp), supervisor.memory
+        self._history.append(_Record(stamp, inputs, outputs, place, self.place, self._held, memory))
+        start = (
+            self.place if isinstance(memory.last, Stage) else None
+        )  # a box is for this very step
+        count = 1 if start is None else timeline.steps_between(start, place)
+        if start is not None and count > LONGEST_BRIDGE:
+            supervisor.restart()
+            start, count = place - (place - start) * _SETTLING // count, _SETTLING
+        fault = Fault.NONE
+        horizon = self.settings.horizon
+        for n, move in enumerate(timeline.moves(start, place, self._held, inputs, outputs), 1):
+            # In a gap, the horizon is solved just often enough to lose nothing that leaves it.
+            thorough = n >= count or (n <= 4 * horizon and n % (horizon // 2 + 1) == 0)
+            verdict = supervisor.step(stamp, move, has_time if thorough else never)
+            fault = fault or verdict.fault
+        self._hold(place, inputs)
+        if fault and not verdict.fault:
+            return verdict._replace(fault=fault, status=verdict.status or Status.FAULT)
+        return verdict
+
+    def _hold(self, place: int, inputs: Inputs) -> None:
+        """Move to a place, and hold the inputs given there unless newer ones are held."""
+        self.place = place if self.place is None else max(place, self.place)
+        self._held = self._held.copy()
+        for name, values in inputs.items():
+            index = self._input_index[name]
+            self._first_given.setdefault(name, place)
+            if self._held[index].place <= place:
+                self._held[index] = Held(values[-1], place)
+
+    def _undo(self) -> _Record:
+        record = self._history.pop()
+        self.place, self._held, self._supervisor.memory = record[4:]
+        self.learner.forget_since(record.stamp)
+        return record
+
+    def amend(self, stamp: int, inputs: Inputs) -> None:
+        """Take in inputs whose stamp has been passed. NaN says that one was lost from then on."""
+        place = self.timeline.place(stamp)
+        later = [record for record in self._history if record.place > place]
+        if len(later) < len(self._history):
+            held = later[0].held if later else self._held
+            if news := {n: v for n, v in inputs.items() if self._is_news(held, place, n, v)}:
+                self._retake(stamp, news, len(later))
+        else:
+            self._amend_forgotten(stamp, inputs)
+        self._hold(place, inputs)
+
+    def _is_news(self, held: list[Held], place: int, name: str, values: Sequence[float]) -> bool:
+        """Whether the steps from `place` on assumed some other value."""
+        index = self._input_index[name]
+        assumed = self.timeline.value_at(index, held[index], place)
+        return usable(assumed) and any(value != assumed for value in values)
+
+    def _retake(self, stamp: int, inputs: Inputs, steps: int) -> None:
+        later = [self._undo() for _ in range(steps)]
+        outputs: Mapping[str, float] = {}
+        misled = bool(later)
+        if self.timeline.place(stamp) == self.place:
+            record = self._undo()
+            misled |= any(n in self._immediate and n not in record.inputs for n in inputs)
+            stamp, inputs, outputs = record.stamp, joined(record.inputs, inputs), record.outputs
+        self._step(stamp, inputs, outputs, never if later else always)
+        for record in reversed(later):
+            self._step(record.stamp, record.inputs, record.outputs, never)
+        if misled:
+            self._supervisor.withdraw()
+
+    def _amend_forgotten(self, stamp: int, inputs: Inputs) -> None:
+        """What was assumed that long ago is not known, unless the input had no value yet."""
+        place = self.timeline.place(stamp)
+        if any(self._first_given.get(name, math.inf) <= place for name in inputs):
+            self.restart()
+            self.learner.forget_since(stamp)
+            self._supervisor.withdraw()
+
+    def restart(self) -> None:
+        """The next step starts from the ranges. Time and the held inputs go on."""
+        self._supervisor.restart()
+        self._history.clear()
+
+    def skip(self, stamp: int, inputs: Inputs) -> None:
+        """Pass over a step that there is no time for, at the price of a restart."""
+        self.restart()
+        self._hold(self.timeline.enter(stamp), inputs)
+
+    def reset(self, bounds: Mapping[str, Interval]) -> None:
+        """The next step starts from `bounds`, and from the range of each variable not in it."""
+        box = self.system.starting_box(None)
+        for name, side in bounds.items():
+            if name not in self.system.names:
+                hint = suggest(name, self.system.names, "states and unknowns")
+                raise SmioError(f"reset: unknown name '{name}'. {hint}")
+            index = self.system.names.index(name)
+            wraps = index in self.system.wrapped
+            if not (side[0] <= side[1] and (wraps or iv.overlap(side, box[index]))):
+                raise SmioError(
+                    f"reset: {name}: {list(side)} is reversed, or outside the range "
+                    f"{list(box[index])}. Give lower, then upper."
+                )
+            box[index] = angles.centred(side) if wraps else iv.meet(box[index], side)
+        self._supervisor.memory = Memory(box)
+        self._history.clear()
+        self.learner.drop_waiting()
+
+    def forget_time(self) -> None:
+        """The next step may have any stamp, so no input is held."""
+        self.place = self.timeline.origin = None
+        self._held = [NOTHING_HELD] * len(self._held)
+        self._first_given.clear()
+        self.learner.settle()
