@@ -1,0 +1,1 @@
+"""Messages to ordered steps, by one path for live and recorded data."""

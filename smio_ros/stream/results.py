@@ -1,0 +1,95 @@
+"""The node's messages as plain fields, so that the node and a written bag hold the same."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from ..arithmetic import interval as iv
+from ..errors import SmioError
+from ..model.types import Lipschitz
+from ..observer.envelope import Envelope
+from ..observer.estimate import Estimate
+from ..observer.stage import Sample
+from ..observer.stepper import Stepper
+
+Fields = dict[str, Any]
+
+
+def estimate_fields(estimate: Estimate) -> Fields:
+    return {
+        "status": int(estimate.status),
+        "names": list(estimate.names),
+        "lower": estimate.lower.tolist(),
+        "upper": estimate.upper.tolist(),
+    }
+
+
+def consistency_fields(estimate: Estimate) -> Fields:
+    checks = estimate.consistency
+    return {
+        "status": int(estimate.status),
+        "fault": int(estimate.fault),
+        "plant_changed": estimate.plant_changed,
+        "implicated": list(estimate.implicated),
+        "names": [check.name for check in checks],
+        "lower": [check.lower for check in checks],
+        "upper": [check.upper for check in checks],
+        "measured": [check.measured for check in checks],
+        "agrees": [check.agrees for check in checks],
+        "excess": [check.excess for check in checks],
+    }
+
+
+def learned_fields(stepper: Stepper) -> Iterator[Fields]:
+    """The fields of a LearnedUnknown, for each unknown with a Lipschitz constant."""
+    box = stepper.box
+    for window in stepper.learner.windows:
+        envelope = window.envelope
+        try:
+            plane = window.plane(box)
+            slope, offset = [weight for weight, _ in plane.terms], plane.offset
+        except iv.Empty:
+            slope, offset = [0.0] * len(window.variables), envelope.limits
+        sides = [side for sample in envelope.samples for side in sample.arguments]
+        yield {
+            "name": envelope.name,
+            "arguments": list(envelope.arguments),
+            "wrapped": list(envelope.wrapped),
+            "lipschitz": list(envelope.lipschitz.constants),
+            "euclidean": envelope.lipschitz.euclidean,
+            "lower_limit": envelope.limits[0],
+            "upper_limit": envelope.limits[1],
+            "argument_lower": [side[0] for side in sides],
+            "argument_upper": [side[1] for side in sides],
+            "value_lower": [sample.value[0] for sample in envelope.samples],
+            "value_upper": [sample.value[1] for sample in envelope.samples],
+            "box_lower": [box[index][0] for index in window.variables],
+            "box_upper": [box[index][1] for index in window.variables],
+            "slope": slope,
+            "offset_lower": offset[0],
+            "offset_upper": offset[1],
+        }
+
+
+def envelopes_from_message(message: Any) -> dict[str, Envelope]:
+    """The envelopes in a LearnedModel message, live or from a bag. No model file is needed."""
+    return {unknown.name: _envelope(unknown) for unknown in message.unknowns}
+
+
+def _envelope(unknown: Any) -> Envelope:
+    def pairs(lower: Any, upper: Any) -> iv.Box:
+        return [(float(low), float(high)) for low, high in zip(lower, upper, strict=False)]
+
+    count = len(unknown.arguments)
+    sides = pairs(unknown.argument_lower, unknown.argument_upper)
+    values = pairs(unknown.value_lower, unknown.value_upper)
+    complete = len(sides) == count * len(values) and count == len(unknown.lipschitz)
+    if not (complete and all(0 <= iv.width(side) < math.inf for side in sides + values)):
+        raise SmioError(f"LearnedModel: {unknown.name}: its arrays do not form samples.")
+    constants = tuple(map(float, unknown.lipschitz))
+    return Envelope(
+        unknown.name,
+        Lipschitz(tuple(unknown.arguments), constants, bool(unknown.euclidean)),
+        [bool(wraps) for wraps in unknown.wrapped],
+        (unknown.lower_limit, unknown.upper_limit),
+    ).with_samples([Sample(sides[n * count : (n + 1) * count], v) for n, v in enumerate(values)])
