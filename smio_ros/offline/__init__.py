@@ -1,0 +1,1 @@
+"""CSV, bags, simulation, calibration and plots."""

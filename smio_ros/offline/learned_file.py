@@ -1,0 +1,110 @@
+"""The learned model on disk: versioned JSON with a checksum. docs/learning.md gives the format."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator, Mapping
+from operator import attrgetter
+from typing import Any
+
+from ..arithmetic import interval as iv
+from ..errors import SmioError
+from ..files import PathLike, read_bytes, written_whole
+from ..model.loader import model_from_text
+from ..model.types import Model
+from ..observer.envelope import Envelope, empty_envelope
+from ..observer.stage import Sample
+
+KIND = "smio_ros learned model"
+FORMAT = 1
+LARGEST_FILE = 256 * 1024 * 1024  # bytes
+_AGAIN = "Restore it from a copy, or move it aside to learn again."
+# What the samples' proofs rest on. Names of topics, units, initial boxes and tuning are not here.
+_ASSUMED = {
+    "states": ("next", "range", "noise", "wrap"),
+    "inputs": ("range", "noise", "timeout", "source.scale", "source.offset"),
+    "unknowns": ("range", "static", "lipschitz", "noise"),
+    "outputs": ("value", "noise", "wrap", "source.scale", "source.offset"),
+}
+
+
+def _checksum(content: object) -> str:
+    text = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def save_learned(path: PathLike, model: Model, learned: Mapping[str, Envelope]) -> None:
+    """Write an observer's `learned`. A crash part-way leaves the old file whole."""
+    content = {
+        "model": model.text,
+        "unknowns": {
+            name: {
+                "arguments": envelope.arguments,
+                "samples": [[*sample.arguments, sample.value] for sample in envelope.samples],
+            }
+            for name, envelope in learned.items()
+        },
+    }
+    document = {"kind": KIND, "format": FORMAT, "sha256": _checksum(content), "content": content}
+    with written_whole(path) as scratch:
+        scratch.write_text(json.dumps(document) + "\n", encoding="ascii")
+
+
+def load_learned(path: PathLike, model: Model) -> dict[str, Envelope]:
+    """Read what `save_learned` wrote, if it is whole and rests on this model's assumptions."""
+    try:
+        document = json.loads(read_bytes(path, LARGEST_FILE))
+        if document["kind"] != KIND:
+            raise ValueError
+        if document["format"] != FORMAT:
+            raise SmioError(
+                f"{path}: format: {document['format']!r} is not known to this release, which reads "
+                f"{FORMAT}. Upgrade smio_ros."
+            )
+        content = document["content"]
+        if document["sha256"] != _checksum(content):
+            raise SmioError(f"{path}: damaged: its checksum does not match. {_AGAIN}")
+        earlier = model_from_text(content["model"], f"{path} (the model inside it)")
+        if difference := next(_differences(earlier, model), None):
+            raise SmioError(
+                f"{path}: learned under other assumptions: {difference} differs in {model.path}. "
+                "Use the model that it was learned with, or move the file aside to learn again."
+            )
+        return {
+            unknown.name: _filled(empty_envelope(model, unknown), content["unknowns"][unknown.name])
+            for unknown in model.unknowns
+            if unknown.lipschitz
+        }
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+        raise SmioError(f"{path}: damaged, cut short, or not a learned model. {_AGAIN}") from None
+
+
+def _filled(envelope: Envelope, saved: Mapping[str, Any]) -> Envelope:
+    order = [saved["arguments"].index(name) for name in envelope.arguments]
+    samples = []
+    for row in saved["samples"]:
+        sides = [(float(low), float(high)) for low, high in row]
+        if len(sides) != len(order) + 1 or not all(0 <= iv.width(s) < math.inf for s in sides):
+            raise ValueError
+        samples.append(Sample([sides[column] for column in order], sides[-1]))
+    return envelope.with_samples(samples)
+
+
+def _assumptions(model: Model) -> dict[str, object]:
+    found: dict[str, object] = {"period or max_step": (model.step, model.fixed_step)}
+    found |= {f"noises.{name}": bound for name, bound in model.noises.items()}
+    for section, keys in _ASSUMED.items():
+        for entry in getattr(model, section):
+            for key in keys:
+                value = attrgetter(key)(entry)
+                if key == "lipschitz" and value:
+                    pairs = zip(value.arguments, value.constants, strict=True)
+                    value = dict(pairs), value.euclidean
+                word = "kind" if key == "static" else key.rpartition(".")[2]
+                found[f"{section}.{entry.name}.{word}"] = value
+    return found
+
+
+def _differences(earlier: Model, now: Model) -> Iterator[str]:
+    old, new = _assumptions(earlier), _assumptions(now)
+    return (key for key in old | new if old.get(key, ...) != new.get(key, ...))
