@@ -1,0 +1,139 @@
+"""Finding a CSV log's header, its delimiter, and the column of each signal."""
+
+import csv
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..errors import SmioError, suggest
+from ..model.types import Model
+from ..stream.decoder import Signal, key_of
+from ..stream.fields import path_of
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_TIME_NAMES = ("time", "__time", "timestamp", "time_stamp", "stamp", "datetime", "date_time", "t")
+_UNIT = re.compile(r"(.*?)[\s_]*[(\[]([^()\[\]]*)[)\]]")
+_UNIT_WORDS = {
+    "s": ("s", "sec", "secs", "second", "seconds"),
+    "ms": ("ms", "msec", "millis", "milliseconds"),
+    "us": ("us", "usec", "\N{GREEK SMALL LETTER MU}s", "microseconds"),
+    "ns": ("ns", "nsec", "nanoseconds"),
+}
+_UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words}
+
+
+class Header(NamedTuple):
+    line: int  # counted from 1
+    delimiter: str
+    width: int
+    time: int
+    time_unit: str | None  # if the header states it
+    signals: dict[str, int]
+    truth: dict[str, int]
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\s-]+", "_", name.strip().lstrip("'#%\ufeff").strip().casefold())
+
+
+def _time_column(names: Sequence[str], path: str) -> tuple[int, str | None] | None:
+    for wanted in _TIME_NAMES:
+        found: list[tuple[int, str | None]] = []
+        for column, name in enumerate(map(_plain, names)):
+            if name == wanted:
+                found.append((column, None))
+            elif (match := _UNIT.fullmatch(name)) and match[1] == wanted:
+                found.append((column, _UNITS.get(match[2], match[2])))
+            elif name.startswith(f"{wanted}_") and name[len(wanted) + 1 :] in _UNITS:
+                found.append((column, _UNITS[name[len(wanted) + 1 :]]))
+        if len(found) > 1:
+            raise SmioError(f"{path}: two columns are called '{wanted}'. Remove or rename one.")
+        if found:
+            return found[0]
+    return None
+
+
+def _column(names: Sequence[str], wanted: str, unit: str, path: str) -> int | None:
+    """An exact match, else one in another letter case, else one with the right unit in brackets."""
+    exact = [name.strip().lstrip("'") for name in names]
+    labelled = [_UNIT.fullmatch(name) for name in exact]
+    for matches in (
+        [name == wanted for name in exact],
+        [_plain(name) == _plain(wanted) for name in exact],
+        [bool(m and _plain(m[1]) == _plain(wanted) and m[2].strip() == unit) for m in labelled],
+    ):
+        if sum(matches) > 1:
+            raise SmioError(f"{path}: two columns are called '{wanted}'. Remove or rename one.")
+        if any(matches):
+            return matches.index(True)
+    return None
+
+
+def _signal_column(names: Sequence[str], signal: Signal, path: str) -> int | None:
+    source = signal.source
+    candidates = [source.column]
+    if source.topic and source.field:  # as PlotJuggler exports it
+        parts = [name if key is None else f"{name}[{key}]" for name, key in path_of(source.field)]
+        joint = re.sub(r"(\w+)\[([^\]\d][^\]]*)\]", r"\2/\1", "/".join(parts))
+        candidates += [f"{source.topic}/{'/'.join(parts)}", f"{source.topic}/{joint}"]
+    columns = (_column(names, candidate, signal.unit, path) for candidate in candidates)
+    return next((column for column in columns if column is not None), None)
+
+
+def find_header(lines: Sequence[str], model: Model, path: str) -> Header:
+    """Of the first lines, split at each usual delimiter, the one that names the most columns."""
+    best: tuple[int, int, str, list[str]] | None = None
+    wanted = {_plain(signal.source.column) for signal in model.signals} | {*_TIME_NAMES}
+    for number, line in enumerate(lines, 1):
+        for delimiter in _DELIMITERS:
+            try:
+                names = next(
+                    csv.reader([line.strip("\r\n ")], delimiter=delimiter, skipinitialspace=True),
+                    [],
+                )
+            except csv.Error:
+                continue
+            plain = {re.sub(r"_*[(\[].*|_(m|u|n)?s$", "", _plain(name[:200])) for name in names}
+            plain |= {_plain(name[:200]) for name in names}
+            score = 2 * len(plain & wanted) + (delimiter != " ") * (len(names) > 1)
+            if plain & wanted and (best is None or score > best[0]):
+                best = score, number, delimiter, [name[:200] for name in names]
+    if best is None:
+        raise SmioError(
+            f"{path}: no header in its first lines. A CSV log needs a row that names 'time' and "
+            f"each of: {', '.join(signal.source.column for signal in model.signals)}."
+        )
+    return _read_header(*best[1:], model, path)
+
+
+def _read_header(line: int, delimiter: str, names: list[str], model: Model, path: str) -> Header:
+    place, shown = f"{path}:{line}", [name.strip() for name in names if name.isprintable()]
+    signals = {}
+    for signal in model.signals:
+        column = _signal_column(names, signal, place)
+        if column is None:
+            raise SmioError(
+                f"{place}: no column '{signal.source.column}' for {key_of(signal)}. "
+                f"{suggest(signal.source.column, shown, 'columns')} Rename one, or set 'column'."
+            )
+        signals[signal.name] = column
+    for signal in model.signals:
+        for other in model.signals:
+            shared = signals[signal.name] == signals[other.name]
+            if (
+                shared
+                and signal.source.column != other.source.column
+                and signal.source.column.casefold() == other.source.column.casefold()
+            ):
+                raise SmioError(
+                    f"{place}: '{names[signals[signal.name]]}' could be {signal.name} or "
+                    f"{other.name}. Give each a column, in its own letter case."
+                )
+    time = _time_column(
+        ["" if n in signals.values() else name for n, name in enumerate(names)], place
+    )
+    if time is None:
+        raise SmioError(f"{place}: no column 'time'. {suggest('time', shown, 'columns')}")
+    truth = {v.name: _column(names, f"true_{v.name}", v.unit, place) for v in model.estimated}
+    known = {name: column for name, column in truth.items() if column is not None}
+    return Header(line, delimiter, len(names), *time, signals, known)

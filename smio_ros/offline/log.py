@@ -1,0 +1,27 @@
+"""What every kind of log offers to a replay."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple, Protocol
+
+from ..stream.drops import Drops
+from ..stream.packet import Packet
+
+
+class Truth(NamedTuple):
+    """For scoring and calibration. The observer never sees it."""
+
+    stamp: int
+    values: Mapping[str, float]
+
+
+class Record(NamedTuple):
+    packet: Packet | None
+    truth: Truth | None = None
+
+
+class Log(Protocol):
+    path: str
+    topics: Collection[str]  # empty for a table
+    progress: float  # the share that has been read
+
+    def records(self, drops: Drops) -> Iterator[Record]: ...

@@ -1,0 +1,132 @@
+"""The true plant of a model's `simulation` section, with seeded noise."""
+
+import itertools
+import math
+import random
+from collections.abc import Iterator, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+from ..arithmetic import interval as iv
+from ..arithmetic.expression import Expression
+from ..arithmetic.function import Function
+from ..arithmetic.interval import Interval
+from ..arithmetic.operations import wrap
+from ..errors import SmioError
+from ..model.types import SIMULATION_TIME, Model, Noise
+
+NOISE_KINDS = ("uniform", "extreme", "none")
+
+
+class Row(NamedTuple):
+    time: float
+    inputs: dict[str, float]
+    outputs: dict[str, float]  # only those measured at this step
+    truth: dict[str, float]
+
+
+class Plant:
+    """Iterate over it for an endless log. A variable-step model is run at max_step."""
+
+    def __init__(self, model: Model, seed: int = 0, noise: str = "uniform") -> None:
+        self._model = model
+        self._random = random.Random(seed)
+        self._noise = noise
+        simulation = model.simulation
+        if simulation is None:
+            raise SmioError(
+                f"{model.path}: simulation: missing. Add it, with an expression of t for each "
+                "input and the true function of each unknown."
+            )
+        self._simulation = simulation
+        names = [v.name for v in (*model.estimated, *model.inputs)]
+        names += [*model.noises, "dt", SIMULATION_TIME]
+        self._positions = {name: index for index, name in enumerate(names)}
+        self._point = [0.0] * len(names)
+        self._set({"dt": model.step})
+        self._inputs = {u.name: self._given("inputs", u.name) for u in model.inputs}
+        self._next = {x.name: Function(x.next, self._positions) for x in model.states}
+        self._next |= {
+            d.name: self._given("unknowns", d.name) for d in model.unknowns if not d.static
+        }
+        self._static = self._static_in_order()
+        self._outputs = {y.name: Function(y.value, self._positions) for y in model.outputs}
+        self._bounds = {v.name: self._bound(v.noise) for v in (*model.estimated, *model.inputs)}
+        self._output_bounds = {y.name: self._bound(y.noise) for y in model.outputs}
+        self._angles = [x.name for x in model.states if x.wrap]
+
+    def _given(self, section: str, name: str) -> Function:
+        given: Mapping[str, Expression] = getattr(self._simulation, section)
+        if name not in given:
+            raise SmioError(
+                f"{self._model.path}: simulation.{section}.{name}: missing. Give its expression."
+            )
+        return Function(given[name], self._positions)
+
+    def _static_in_order(self) -> dict[str, Function]:
+        static = {d.name: self._given("unknowns", d.name) for d in self._model.unknowns if d.static}
+        needs = {name: sorted(h.expression.names & static.keys()) for name, h in static.items()}
+        try:
+            return {name: static[name] for name in TopologicalSorter(needs).static_order()}
+        except CycleError as error:
+            raise SmioError(
+                f"{self._model.path}: simulation.unknowns: {' needs '.join(error.args[1])}. "
+                "Break the circle, or make one of them dynamic."
+            ) from None
+
+    def _bound(self, noise: Noise) -> Interval:
+        low, high = (Function(end, {"dt": 0}).value([self._model.step]) for end in noise)
+        return low, high
+
+    def _draw(self, bound: Interval) -> float:
+        if self._noise == "none":
+            return min(max(0.0, bound[0]), bound[1])
+        if self._noise == "extreme":
+            return self._random.choice(bound)
+        return self._random.uniform(*bound)
+
+    def _set(self, values: Mapping[str, float]) -> None:
+        for name, value in values.items():
+            self._point[self._positions[name]] = value
+
+    def _value(self, name: str, function: Function) -> float:
+        try:
+            value = function.value(self._point)
+        except (ValueError, ArithmeticError):
+            value = math.nan
+        if not math.isfinite(value):
+            raise SmioError(
+                f"{self._model.path}: simulation: {name} has no finite value at "
+                f"t = {self._point[-1]:g}. Change the simulation's inputs or initial values."
+            )
+        return value
+
+    def _noisy(self, name: str, function: Function) -> float:
+        return self._value(name, function) + self._draw(self._bounds[name])
+
+    def __iter__(self) -> Iterator[Row]:
+        model, simulation = self._model, self._simulation
+        self._set(
+            {v.name: iv.midpoint(v.initial) for v in model.estimated} | {**simulation.initial}
+        )
+        for step in itertools.count():
+            time = round(step * model.step, 9)
+            self._set({name: wrap(self._point[self._positions[name]]) for name in self._angles})
+            self._set({SIMULATION_TIME: time} | {n: self._draw(b) for n, b in model.noises.items()})
+            inputs = {name: self._value(name, given) for name, given in self._inputs.items()}
+            self._set(inputs)
+            for name, function in self._static.items():
+                self._set({name: self._noisy(name, function)})
+            outputs = {}
+            for output in model.outputs:
+                if step % simulation.every.get(output.name, 1) == 0:
+                    value = self._value(output.name, self._outputs[output.name])
+                    value += self._draw(self._output_bounds[output.name])
+                    outputs[output.name] = wrap(value) if output.wrap else value
+            yield Row(
+                time,
+                {name: value + self._draw(self._bounds[name]) for name, value in inputs.items()},
+                outputs,
+                {v.name: value for v, value in zip(model.estimated, self._point, strict=False)},
+            )
+            self._set({name: self._noisy(name, function) for name, function in self._next.items()})
