@@ -1,0 +1,1 @@
+"""Noise bounds and Lipschitz constants from healthy logs."""
