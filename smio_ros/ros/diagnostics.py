@@ -1,0 +1,130 @@
+"""What the observer reports on /diagnostics, and its warnings about dropped data."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from ..observer.estimate import Estimate
+from ..observer.timeline import SECOND
+from ..stream.drops import Cause, Drops
+from .inlet import Inlet
+
+_WARN_EVERY = 5.0  # seconds, for each cause
+_OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+
+class Diagnostics:
+    def __init__(self, node: Node, model_name: str, silence_timeout: float) -> None:
+        self.drops = Drops(self._warn)
+        self.heard: dict[str, int] = {}  # by signal: when it last had a usable value
+        self.counts: Counter[str] = Counter(
+            steps=0, faults=0, hurried=0, over_budget=0, clock_jumps=0
+        )
+        self._node = node
+        self._model_name = model_name
+        self._timeout = silence_timeout
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._warned: dict[str, float] = {}
+        self._last: Estimate | None = None
+        self._slowest = self._busy = 0.0
+        self._reported_at = time.monotonic()
+        self._reported: Counter[str] = Counter()
+
+    def _warn(self, cause: Cause | str, text: str) -> None:
+        key, now = str(cause), time.monotonic()
+        if now - self._warned.get(key, -math.inf) >= _WARN_EVERY:
+            self._warned[key] = now
+            self._node.get_logger().warning(text)
+
+    def record(self, estimate: Estimate) -> None:
+        counts = self.counts
+        counts["steps"] += 1
+        counts["over_budget"] += estimate.over_budget
+        if estimate.fault:
+            counts["faults"] += 1
+            self._warn("fault", f"fault at time {estimate.time}: {estimate.describe_fault()}.")
+        if estimate.plant_changed and not (self._last and self._last.plant_changed):
+            self._node.get_logger().warning(
+                "the plant has changed: the learned model no longer fits."
+            )
+        self._last = estimate
+
+    def record_time(self, seconds: float, hurried: bool) -> None:
+        self._busy += seconds
+        self._slowest = max(self._slowest, seconds)
+        self.counts["hurried"] += hurried
+
+    def publish(self, inlets: Sequence[Inlet], backlog: int, problem: str) -> None:
+        totals = self.counts.copy()
+        totals.update({f"dropped_{cause.label}": self.drops.counts[cause] for cause in Cause})
+        totals.update({inlet.name: inlet.received for inlet in inlets})
+        recent, elapsed = totals - self._reported, time.monotonic() - self._reported_at
+        values: dict[str, object] = {
+            "status": self._last.status if self._last else "waiting",
+            "rate_hz": f"{recent['steps'] / elapsed:.1f}",
+            "mean_step_ms": f"{1e3 * self._busy / max(1, recent['steps']):.3f}",
+            "slowest_step_ms": f"{1e3 * self._slowest:.3f}",
+            "backlog": backlog,
+            **{key: count for key, count in totals.items() if not key.startswith("/")},
+        }
+        message = DiagnosticArray()
+        message.header.stamp = now = self._node.get_clock().now().to_msg()
+        message.status = [
+            self._status("observer", self._findings(recent, problem), values),
+            *(
+                self._topic(i, now.sec * SECOND + now.nanosec, recent[i.name] / elapsed)
+                for i in inlets
+            ),
+        ]
+        self._publisher.publish(message)
+        self._reported, self._reported_at = totals, time.monotonic()
+        self._slowest = self._busy = 0.0
+
+    def _findings(self, recent: Counter[str], problem: str) -> list[tuple[Any, str]]:
+        last = self._last
+        dropped = [cause.label for cause in Cause if recent[f"dropped_{cause.label}"]]
+        checks = [
+            (recent["faults"], _ERROR, "fault: the data contradict the model"),
+            (last and last.plant_changed, _ERROR, "the plant has changed"),
+            (problem, _ERROR, problem),
+            (last and last.status and not recent["faults"], _WARN, str(last and last.status)),
+            (last is None, _WARN, "no estimate yet"),
+            (recent["hurried"], _WARN, "overloaded: data come too fast, so bounds are wider"),
+            (recent["over_budget"], _WARN, "steps ran out of their time budget"),
+            (dropped, _WARN, f"dropping data: {', '.join(dropped)}"),
+        ]
+        return [(level, text) for holds, level, text in checks if holds]
+
+    def _topic(self, inlet: Inlet, now: int, rate: float) -> Any:
+        silent = [
+            signal.name
+            for signal in inlet.decoder.signals
+            if (now - self.heard.get(signal.name, -math.inf)) / SECOND > self._timeout
+        ]
+        findings = [(_ERROR, inlet.problem)] if inlet.problem else []
+        if silent:
+            cause = "" if inlet.publishers else " (no publisher)"
+            findings.append((_WARN, f"silent: {', '.join(silent)} on {inlet.name}{cause}"))
+        if not inlet.publishers and not inlet.received:
+            self._warn(inlet.name, f"waiting for a publisher on {inlet.name}.")
+        values = {"rate_hz": f"{rate:.1f}", "messages": inlet.received}
+        return self._status(inlet.name, findings, values)
+
+    def _status(
+        self, part: str, findings: list[tuple[Any, str]], values: Mapping[str, object]
+    ) -> Any:
+        return DiagnosticStatus(
+            level=max((level for level, _ in findings), default=_OK),
+            name=f"{self._node.get_fully_qualified_name()}: {part}",
+            message="; ".join(text for _, text in findings) or "ok",
+            hardware_id=self._model_name,
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+
+    def close(self) -> None:
+        self._node.destroy_publisher(self._publisher)

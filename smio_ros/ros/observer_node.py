@@ -1,0 +1,154 @@
+"""The observer as a managed node."""
+
+import gc
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+
+from ..errors import SmioError
+from ..model.loader import load_model
+from ..observer.stepper import Stepper
+from .diagnostics import Diagnostics
+from .keeper import Keeper
+from .outlets import Outlets, marker_indices
+from .parameters import Parameters
+from .pump import Pump
+from .runtime import ros_context, spin, wall_timer
+from .services import create_services
+
+
+class Session:
+    """All that exists while the node is configured. Leaving `resources` takes it down."""
+
+    def __init__(self, node: LifecycleNode, parameters: Parameters, resources: ExitStack) -> None:
+        if not parameters["model"]:
+            raise SmioError("parameter model: not set. Give a model file, as in model:=robot.yaml.")
+        model = load_model(parameters["model"])
+        self.stepper = stepper = Stepper(
+            model, parameters.settings(model.settings), time.perf_counter
+        )
+        axes = marker_indices(parameters["marker_axes"], stepper.system.names)
+        self._active = False
+        self._keeper = Keeper(stepper, parameters["learned_model"], node.get_logger().error)
+        self._diagnostics = Diagnostics(node, model.name, parameters["silence_timeout"])
+        resources.callback(self._diagnostics.close)
+        self._outlets = Outlets(node, stepper, parameters["frame_id"], axes)
+        resources.callback(self._outlets.close)
+        limits = parameters["queue_size"], parameters["max_lag"]
+        self._pump = Pump(node, stepper, self._diagnostics, self._outlets.publish, *limits)
+        resources.callback(self._pump.close)
+        for service in create_services(node, stepper, self._keeper):
+            resources.callback(node.destroy_service, service)
+        for period, job in (
+            (0.5, self._report),
+            (1 / parameters["learned_rate"], self._outlets.publish_learned),
+            (parameters["save_period"], self._keeper.save_in_background),
+        ):
+            if period:
+                resources.callback(
+                    node.destroy_timer, wall_timer(node, period, self._if_active(job))
+                )
+        resources.callback(self.deactivate)
+
+    def _if_active(self, job: Callable[[], None]) -> Callable[[], None]:
+        return lambda: job() if self._active else None
+
+    def work(self) -> bool:
+        return self._active and self._pump.work()
+
+    def _report(self) -> None:
+        for inlet in self._pump.inlets:
+            inlet.discover()
+        self._diagnostics.publish(self._pump.inlets, self._pump.backlog, self._keeper.problem)
+
+    def activate(self) -> None:
+        self._active = True
+        self._pump.start()
+        self._outlets.publish_learned()
+        # What exists now lasts; a collection that walked it all would stall a step.
+        gc.collect()
+        gc.freeze()
+
+    def deactivate(self) -> None:
+        if self._active:
+            self._active = False
+            self._pump.stop()
+            self._keeper.finish()
+
+
+class ObserverNode(LifecycleNode):
+    def __init__(self, overrides: Mapping[str, object]) -> None:
+        given = [Parameter(name, value=value) for name, value in overrides.items()]
+        super().__init__("smio", parameter_overrides=given)
+        self._resources = ExitStack()
+        self._session: Session | None = None
+        self._options = Parameters(self, self._set_learning)
+        self._failure = ""
+
+    def _set_learning(self, active: bool) -> None:
+        if self._session:
+            self._session.stepper.learner.active = active
+
+    def work(self) -> bool:
+        return bool(self._session and self._session.work())
+
+    def start(self) -> None:
+        if self._options["autostart"]:
+            if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
+                raise SmioError(self._failure or "the node could not be configured.")
+            self.trigger_activate()
+
+    def on_configure(self, _state: Any) -> Any:
+        try:
+            with ExitStack() as resources:
+                self._session = Session(self, self._options, resources)
+                self._resources = resources.pop_all()
+        except SmioError as error:
+            self._failure = str(error)
+            if self.executor:  # at start, the command line reports it
+                self.get_logger().error(self._failure)
+            return TransitionCallbackReturn.FAILURE
+        self._options.locked = True
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, _state: Any) -> Any:
+        assert self._session
+        self._session.activate()
+        stepper = self._session.stepper
+        samples = sum(len(window.envelope.samples) for window in stepper.learner.windows)
+        self.get_logger().info(
+            f"observing {', '.join(stepper.system.names)} of {stepper.model.path}, "
+            f"from {samples} learned samples"
+        )
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, _state: Any) -> Any:
+        assert self._session
+        self._session.deactivate()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, _state: Any) -> Any:
+        self._resources.close()
+        self._session = None
+        self._options.locked = False
+        gc.unfreeze()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_shutdown(self, state: Any) -> Any:
+        return self.on_cleanup(state)
+
+
+def observe(overrides: Mapping[str, object], ros_args: Sequence[str]) -> int:
+    with ros_context(ros_args):
+        node = ObserverNode(overrides)
+        try:
+            node.start()
+            spin(node, work=node.work)
+        finally:
+            node.on_cleanup(None)
+            node.destroy_node()
+    return 0

@@ -1,0 +1,146 @@
+"""Moves messages from the inlets through the stream, and keeps up when they come too fast."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+
+from ..errors import SmioError
+from ..model.types import Input
+from ..observer.estimate import Estimate
+from ..observer.stepper import Stepper
+from ..stream.decoder import Decoder, signals_by_topic
+from ..stream.drops import Cause
+from ..stream.queue import MOST_PENDING
+from ..stream.stream import Stream
+from .diagnostics import Diagnostics
+from .doorbell import Doorbell, take
+from .inlet import Info, Inlet
+
+_SLICE = 0.02  # seconds of work before timers and services get their turn
+_MOST_TAKEN = 250  # from each topic between two steps
+_SHED_AT = 4  # times max_lag
+
+
+class Pump:
+    """Everything that has arrived is taken before each step. So steps see all topics in order, and
+    a backlog builds here, where it is seen, and not in the transport, where it would be lost."""
+
+    def __init__(
+        self,
+        node: Node,
+        stepper: Stepper,
+        diagnostics: Diagnostics,
+        publish: Callable[[Estimate], None],
+        queue_size: int,
+        max_lag: float,
+    ) -> None:
+        self._node = node
+        self._stepper = stepper
+        self._diagnostics = diagnostics
+        self._publish = publish
+        self._max_lag = max_lag
+        self._clock = node.get_clock()
+        self._stream: Stream | None = None
+        self._step_time = 0.0  # a running mean, of steps that were not hurried
+        self._hurrying = False
+        self._doorbell: Doorbell | None = None
+        self.inlets: list[Inlet] = []
+        try:
+            for topic, signals in signals_by_topic(stepper.model).items():
+                decoder = Decoder(stepper.model, topic, signals, diagnostics.drops)
+                self.inlets.append(Inlet(node, decoder, queue_size, self._receive))
+        except SmioError:
+            self.close()
+            raise
+
+    @property
+    def backlog(self) -> int:
+        return self._stream.backlog if self._stream else 0
+
+    def start(self) -> None:
+        if self._stepper.place is not None:  # what happened while it was stopped is not known
+            self._stepper.reset({})
+            self._stepper.forget_time()
+        topics = [inlet.decoder.topic for inlet in self.inlets]
+        self._stream = Stream(self._stepper, topics, self._diagnostics.drops, self._emit)
+
+    def stop(self) -> None:
+        self._stream = None
+
+    def _emit(self, estimate: Estimate) -> None:
+        self._publish(estimate)
+        self._diagnostics.record(estimate)
+
+    def _now(self) -> int:
+        return (
+            int(self._clock.now().nanoseconds) if self._clock.ros_time_is_active else time.time_ns()
+        )
+
+    def _receive(self, inlet: Inlet, message: Any, info: Info) -> None:
+        lost, stream = inlet.lost_before(info), self._stream
+        if stream is None:
+            return
+        inlet.received += 1
+        if lost:
+            stream.drops.add(Cause.LOST, inlet.name, lost)
+            stream.lose(s.name for s in inlet.decoder.signals if isinstance(s, Input))
+        try:
+            packet = inlet.decoder.decode(message, self._now())
+        except SmioError as error:
+            inlet.report(str(error))
+            return
+        for name, value in (*packet.inputs.items(), *packet.outputs.items()):
+            if value == value:
+                self._diagnostics.heard[name] = packet.arrival
+        jumps = stream.clock_jumps
+        stream.push(packet)
+        if stream.clock_jumps != jumps:
+            self._diagnostics.counts["clock_jumps"] += 1
+            self._node.get_logger().warning("the stamps jumped back: restarting from the ranges.")
+
+    def _take_waiting(self) -> None:
+        for inlet in self.inlets:
+            for _ in range(_MOST_TAKEN if inlet.subscription else 0):
+                if (taken := take(inlet.subscription)) is None:
+                    break
+                self._receive(inlet, *taken)
+
+    def work(self) -> bool:
+        """Take messages and step, for one slice of time. False if there is nothing to wait on."""
+        for inlet in self.inlets:
+            if not inlet.publishers:
+                inlet.discover()
+        own = [inlet.subscription for inlet in self.inlets if inlet.subscription]
+        if not (stream := self._stream) or not own:
+            return False
+        if not self._doorbell or self._doorbell.subscriptions != list(self._node.subscriptions):
+            self._doorbell = Doorbell(self._node, own)
+        until, stepped = time.perf_counter() + _SLICE, True
+        while (left := until - time.perf_counter()) > 0:
+            self._doorbell.wait(0 if stepped and stream.backlog else left)
+            self._take_waiting()
+            if stepped := stream.is_ready(self._now()):
+                self._step(stream)
+            self._hurrying &= stepped and stream.backlog > 0
+        return True
+
+    def _step(self, stream: Stream) -> None:
+        lag = stream.backlog * self._step_time
+        if stream.backlog > MOST_PENDING or lag > _SHED_AT * self._max_lag:
+            stream.shed(keep=max(1, stream.backlog // (2 * _SHED_AT)))
+        self._hurrying |= lag > self._max_lag and stream.backlog > 2 * len(self.inlets)
+        backlog, start = stream.backlog, time.perf_counter()
+        if not backlog:
+            return
+        stream.step(self._hurrying)
+        seconds = time.perf_counter() - start
+        self._diagnostics.record_time(seconds, self._hurrying)
+        if not self._hurrying:
+            self._step_time += 0.05 * (seconds / (backlog - stream.backlog) - self._step_time)
+
+    def close(self) -> None:
+        self.stop()
+        for inlet in self.inlets:
+            inlet.close()

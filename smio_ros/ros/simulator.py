@@ -1,0 +1,37 @@
+"""A simulated robot that publishes the topics its model names, and the truth."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from rclpy.node import Node
+
+from ..model.types import Model
+from ..observer.timeline import SECOND
+from ..offline.bags.bag_log import TRUTH_TOPIC
+from ..offline.composer import Composer
+from ..offline.simulation import Row
+from .messages import converted, message_class
+from .playback import Playback
+from .runtime import ros_context
+
+
+def simulate(model: Model, rows: Iterable[Row], rate: float, ros_args: Sequence[str]) -> int:
+    composer = Composer(model)
+    # The truth's name is relative, so that each namespace has its own.
+    names = {topic: topic[1:] if topic == TRUTH_TOPIC else topic for topic in composer.types}
+    types = {names[topic]: message_class(kind) for topic, kind in composer.types.items()}
+
+    def messages(start: int) -> Iterator[tuple[int, str, Any]]:
+        for row in rows:
+            stamp = start + round(row.time * SECOND)
+            for topic, kind, fields in composer.messages(row, stamp):
+                built = composer.builder.build(kind, fields)
+                yield stamp, names[topic], converted(built, types[names[topic]])
+
+    with ros_context(ros_args):
+        node = Node("smio_simulator")
+        playback = Playback(node, types, rate, clock=False)
+        playback.wait_for([topic for topic in composer.types if topic != TRUTH_TOPIC], all)
+        playback.play(messages(node.get_clock().now().nanoseconds))
+        node.destroy_node()
+    return 0
