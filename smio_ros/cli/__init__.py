@@ -1,0 +1,1 @@
+"""The `smio` command: one module for each subcommand."""

@@ -1,0 +1,144 @@
+"""smio check MODEL"""
+
+import argparse
+import math
+from collections.abc import Iterable
+
+from ..arithmetic.function import Plane
+from ..model.loader import load_model
+from ..observer.stability import Analysis
+from ..observer.system import System
+from ..offline.summary import table
+from . import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_model(parser)
+    parser.add_argument(
+        "--over",
+        choices=("range", "initial"),
+        default="range",
+        help="the box to analyse; only the ranges give a guarantee (default: range)",
+    )
+    parser.add_argument(
+        "--step", type=options.positive, default=10, help="state the width at this step too"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    model = load_model(arguments.model)
+    system = System(model)
+    over_initial = arguments.over == "initial"
+    analysis = Analysis(system, over_initial)
+    sizes = (f"{len(getattr(model, s))} {s}" for s in ("states", "unknowns", "inputs", "outputs"))
+    sections = [
+        [f"{model.path} is valid: {', '.join(sizes)}."],
+        _abstractions(system, analysis, "initial box" if over_initial else "ranges"),
+        _jacobian(system, analysis),
+        _stability(analysis),
+        _widths(system, analysis, int(min(arguments.step, 10**6))),
+        _conclusion(system, analysis, over_initial),
+    ]
+    print("\n\n".join("\n".join(section) for section in sections))
+    return 0
+
+
+def _number(value: float) -> str:
+    return f"{value + 0.0:.4f}" if value == 0 or 0.01 <= abs(value) < 1e4 else f"{value:.3e}"
+
+
+def _abstractions(system: System, analysis: Analysis, box: str) -> list[str]:
+    model = system.model
+    names = {index: name for name, index in system.positions.items()}
+    names |= dict(zip(system.named_noises, [*model.noises] * 2, strict=True))
+
+    def row(label: str, plane: Plane) -> list[str]:
+        slopes = ", ".join(f"{names[index]}: {_number(slope)}" for slope, index in plane.terms)
+        return [label, slopes or "-", f"[{', '.join(map(_number, plane.offset))}]"]
+
+    return [
+        f"Global affine abstractions over the {box} (function = slopes . variables + offset):",
+        *table(
+            [
+                ["function", "slopes", "offset"],
+                *(
+                    row(f"f {x.name}", p)
+                    for x, p in zip(model.states, analysis.dynamics, strict=True)
+                ),
+                *(row(f"h {d.name}", Plane([], d.range)) for d in model.unknowns),
+                *(
+                    row(f"g {y.name}", p)
+                    for y, p in zip(model.outputs, analysis.sensors, strict=True)
+                ),
+            ]
+        ),
+    ]
+
+
+def _jacobian(system: System, analysis: Analysis) -> list[str]:
+    names = {index: name for name, index in system.positions.items()}
+    rows = [["of", "along", "least", "most", "C"]]
+    for state, equation, slopes in zip(
+        system.model.states, system.dynamics, analysis.jacobians, strict=True
+    ):
+        for index, (low, high) in zip(equation.function.variables, slopes, strict=True):
+            against = max(0.0, min(-low, high))
+            ends = (_number(round(end, 15)) for end in (low, high, against))
+            rows.append([f"f {state.name}", names[index], *ends])
+    return ["Jacobian bounds (C is what the mixed-monotone decomposition adds):", *table(rows)]
+
+
+def _stability(analysis: Analysis) -> list[str]:
+    def diagonal(entries: Iterable[float]) -> str:
+        return f"diag({', '.join(f'{entry:.0f}' for entry in entries)})"
+
+    best = analysis.contraction
+    return [
+        "Stability:",
+        f"  L* = {best.norm:.4f}, attained by D1 = {diagonal(best.d1)}, D2 = {diagonal(best.d2)}, "
+        f"D3 = {diagonal(best.d3)}",
+        f"  spectral radius = {best.spectral_radius:.4f}",
+    ]
+
+
+def _widths(system: System, analysis: Analysis, step: int) -> list[str]:
+    def rounded_up(width: float) -> str:
+        unit = 10.0 ** (math.floor(math.log10(width)) - 3) if width else 1.0
+        return f"{math.ceil(width / unit) * unit:.4g}"
+
+    rows = [["variable", f"at step {step}", "steady state", ""]]
+    columns = analysis.widths_at(step), analysis.steady_widths(), analysis.ranges
+    for name, early, steady, whole in zip(system.names, *columns, strict=True):
+        rows.append(
+            [name, rounded_up(early), rounded_up(steady), "its whole range" * bool(steady >= whole)]
+        )
+    return ["Width bound, for both methods:", *table(rows)]
+
+
+def _conclusion(system: System, analysis: Analysis, over_initial: bool) -> list[str]:
+    used = ", ".join(system.model.outputs[index].name for index in analysis.outputs)
+    lines = [
+        "Certified always: the truth is inside the intervals while the model's assumptions hold."
+    ]
+    if over_initial:
+        lines.append(
+            "Not certified: these figures describe only steps that stay in the initial box. "
+            "Use --over range for a guarantee."
+        )
+    else:
+        lines.append(
+            "Certified: widths stay under the bound above, while there is no fault, every input is "
+            f"fresh{f', and every step measures {used}' if used else ''}."
+        )
+    if analysis.contraction.is_stable:
+        lines.append("The stability test passes: the spectral radius is below 1, so widths settle.")
+    else:
+        lines.append(
+            "The stability test does not pass, so some widths are bounded only by their ranges."
+        )
+    lines.append(
+        "The test is sufficient, not necessary: failing it does not mean that the observer "
+        "diverges. It ignores local abstractions, the horizon and learning, so real widths are "
+        "usually far smaller. Measure them with smio simulate and smio replay."
+    )
+    return lines

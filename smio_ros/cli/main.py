@@ -1,0 +1,67 @@
+"""Parses the command line, and turns bad input into one message and status 2."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from .. import __version__
+from ..errors import SmioError
+
+# A command's module is imported only when it is chosen, so that none needs another's packages.
+COMMANDS = {
+    "replay": "run the observer over a CSV log or a bag, with no ROS",
+    "check": "validate a model, and state its widths in advance",
+    "simulate": "write a log with truth, or publish one over ROS",
+    "calibrate": "find noise bounds and Lipschitz constants from healthy logs",
+    "node": "run the ROS 2 node",
+    "monitor": "raise alarms from a running node's topics",
+    "play": "publish a bag over ROS 2, with no rosbag2",
+    "demo": "run a simulated robot, the node and the monitor, then plot the result",
+    "build-messages": "build smio_ros.msg and smio_ros.srv into this Python environment",
+}
+_WITH_ROS = ("node", "monitor", "play", "simulate")
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="smio", description="Guaranteed state estimation.")
+    parser.add_argument("--version", action="version", version=f"smio_ros {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if words[:1] == [name]:
+            module = import_module(f"{__package__}.{name.replace('-', '_')}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    split = len(words)
+    if "--ros-args" in words and words[0] in _WITH_ROS:
+        split = words.index("--ros-args")
+    return parser.parse_args(words[:split], argparse.Namespace(ros_args=words[split:]))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # The matrices are small, so more threads only add jitter. This must precede NumPy's import.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        arguments = _parse(words)
+        return int(arguments.run(arguments))
+    except SmioError as error:
+        print(f"smio: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        if words[:1] in (["node"], ["monitor"]):
+            return 0  # that is how a node is meant to end
+        print("\nsmio: interrupted; no file was changed.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def console() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed
+    sys.exit(main())

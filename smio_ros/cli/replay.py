@@ -1,0 +1,79 @@
+"""smio replay MODEL LOG"""
+
+import argparse
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+from ..errors import SmioError
+from ..model.loader import load_model
+from ..observer.stepper import Stepper
+from ..offline.learned_file import load_learned, save_learned
+from ..offline.outputs import result_writer
+from ..offline.plot import Plot
+from ..offline.replay import open_log, replay
+from ..offline.summary import Summary
+from . import options
+from .progress import Progress
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_model(parser)
+    add = parser.add_argument
+    add("log", metavar="LOG", help="a CSV file, a ROS 2 bag (folder, .mcap or .db3) or a ROS 1 bag")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="OUT",
+        help="a .csv file, or a bag: .mcap, .db3, folder",
+    )
+    add("--plot", type=Path, metavar="FILE", help="a picture: .png, .svg or .pdf")
+    add("--load", type=Path, metavar="FILE", help="start from this learned model")
+    add("--save", type=Path, metavar="FILE", help="save the learned model here")
+    add("--fail-on-fault", action="store_true", help="exit with status 1 if there is a fault")
+    add("-q", "--quiet", action="store_true", help="show no progress")
+    options.add_csv_options(parser)
+    options.add_settings(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    model = load_model(arguments.model)
+    settings = model.settings.overridden(**options.given_settings(arguments))
+    sources = [model.path, arguments.log]
+    options.check_outputs([arguments.output, arguments.plot, arguments.save], sources)
+    # Only --save may replace the loaded file: it then holds what that held, and more.
+    options.check_outputs([arguments.output, arguments.plot], [arguments.load])
+    stepper = Stepper(model, settings, time.perf_counter)
+    if arguments.load:
+        stepper.learner.adopt(load_learned(arguments.load, model))
+    plot = Plot(arguments.plot, model) if arguments.plot else None
+    summary = Summary(model)
+
+    with Progress(arguments.quiet) as progress, ExitStack() as files:
+        log = open_log(arguments.log, model, options.csv_options(arguments), progress.warn)
+        drops = progress.drops()
+        write = arguments.output and files.enter_context(result_writer(arguments.output, stepper))
+
+        def state() -> str:
+            return f"{min(log.progress, 1):.0%}  {summary.steps} steps, {summary.faults} faults"
+
+        for estimate, truth in replay(stepper, log.records(drops), log.topics, drops):
+            summary.add(estimate, truth)
+            if write:
+                write(estimate)
+            if plot:
+                plot.add(estimate.time, estimate.status, estimate.lower, estimate.upper, truth)
+            progress.show(state)
+        if not summary.steps:
+            raise SmioError(f"{log.path}: it has no usable data for {model.path}. Is it the log?")
+        if plot:
+            plot.save(stepper.learner.envelopes())
+        if arguments.save:
+            save_learned(arguments.save, model, stepper.learner.envelopes())
+
+    print(f"{model.name} on {log.path}")
+    print("\n".join(summary.lines({cause.label: n for cause, n in drops.counts.items()})))
+    for name, envelope in stepper.learner.envelopes().items():
+        print(f"learned {name}: {len(envelope.samples)} samples")
+    return int(arguments.fail_on_fault and summary.faults > 0)
