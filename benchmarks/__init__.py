@@ -1,0 +1,5 @@
+"""Run each from the checkout, as in `.venv/bin/python -m benchmarks.speed`."""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"

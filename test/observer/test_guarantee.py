@@ -1,0 +1,120 @@
+"""The promise, on random models: no miss, no false fault, and an envelope that holds h."""
+
+import itertools
+import math
+import random
+
+import numpy as np
+import osqp
+import pytest
+
+from smio_ros import Observer, load_learned, save_learned
+from smio_ros.arithmetic.function import Function
+from smio_ros.observer.solver import Solver
+from support import assert_sound, example, late_widths, run, simulated
+from support.random_models import random_model
+
+
+def assert_envelopes_hold(model, observer, rows):
+    rng = random.Random(0)
+    for name, envelope in observer.learned.items():
+        truth = model.simulation.unknowns[name]
+        h = Function(truth, {argument: n for n, argument in enumerate(envelope.arguments)})
+        assert envelope.samples
+        for row in rows[::3]:
+            near = row.truth | row.inputs
+            point = [
+                near[argument] + rng.choice([0, rng.gauss(0, 0.5)])
+                for argument in envelope.arguments
+            ]
+            lower, upper = envelope.bounds(dict(zip(envelope.arguments, point, strict=True)))
+            assert lower <= h.value(point) <= upper
+
+
+def check(seed, steps=50, **settings):
+    model = random_model(seed)
+    rows = simulated(model, steps, seed, noise=("uniform", "extreme")[seed % 2])
+    observer = Observer(model, **settings)
+    assert_sound(model, run(model, rows, observer), rows)
+    assert_envelopes_hold(model, observer, rows)
+    return model, observer
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_default_method_with_eviction(seed):
+    _, observer = check(seed, window=8, horizon=(10, 3, 1, 0, 10)[seed % 5])
+    assert all(len(envelope.samples) == 8 for envelope in observer.learned.values())
+
+
+@pytest.mark.parametrize("seed", range(100, 110))
+def test_the_papers_method(seed):
+    check(seed, steps=25, method="paper", window=8)
+
+
+@pytest.mark.parametrize("seed", range(200, 206))
+def test_a_loaded_model(seed, tmp_path):
+    model, observer = check(seed, steps=30)
+    save_learned(tmp_path / "learned.json", model, observer.learned)
+    second = Observer(model, learned=load_learned(tmp_path / "learned.json", model), window=10)
+    rows = simulated(model, 30, seed + 1, "extreme")
+    assert_sound(model, run(model, rows, second), rows)
+    assert_envelopes_hold(model, second, rows)
+
+
+def one_iteration(monkeypatch, calls):
+    setup = osqp.OSQP.setup
+
+    def cut_short(self, *arguments, **settings):
+        calls.append(1)
+        setup(self, *arguments, **{**settings, "max_iter": 1})
+
+    monkeypatch.setattr(osqp.OSQP, "setup", cut_short)
+
+
+def garbage(monkeypatch, calls):
+    rng = np.random.default_rng(0)
+
+    def iterate(_self, _costs, points, multipliers, _has_time):
+        calls.append(1)
+        scale = rng.choice([1e-3, 0.1, 1, 1e5, 1e300, math.nan, math.inf, -1])
+        if scale < 0:
+            raise osqp.OSQPException(1)
+        points[:] = scale * rng.normal(size=points.shape)
+        multipliers[:] = scale * rng.normal(size=multipliers.shape)
+
+    monkeypatch.setattr(Solver, "_iterate", iterate)
+
+
+@pytest.mark.parametrize("sabotage", [one_iteration, garbage])
+@pytest.mark.parametrize("method", ["horizon", "paper"])
+@pytest.mark.parametrize("seed", range(300, 304))
+def test_a_broken_solver_costs_no_truth(sabotage, method, seed, monkeypatch):
+    calls = []
+    sabotage(monkeypatch, calls)
+    check(seed, steps=25, method=method)
+    assert calls
+
+
+@pytest.mark.parametrize("name", ["joint", "rover", "paper", "tanks"])
+def test_the_examples_with_noise_always_at_its_bounds(name):
+    model = example(name)
+    rows = simulated(model, 200, noise="extreme")
+    assert_sound(model, run(model, rows), rows)
+
+
+def test_a_spent_time_budget_costs_width_and_is_reported():
+    model = example("joint")
+    rows = simulated(model, 60)
+    ticks = itertools.count()
+    rushed = run(model, rows, clock=lambda: next(ticks), time_budget=3)
+    relaxed = run(model, rows, clock=lambda: next(ticks), time_budget=1000)
+    assert_sound(model, rushed, rows)
+    assert all(e.over_budget for e in rushed) and not any(e.over_budget for e in relaxed)
+    assert late_widths(rushed)[2] > 2 * late_widths(relaxed)[2]
+
+
+def test_without_a_budget_results_repeat_exactly_and_no_clock_is_read():
+    model = example("rover")
+    rows = simulated(model, 60)
+    first, second = (run(model, rows, clock=None) for _ in range(2))
+    assert [(*e.lower, *e.upper) for e in first] == [(*e.lower, *e.upper) for e in second]
