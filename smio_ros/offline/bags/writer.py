@@ -77,7 +77,7 @@ def new_bag(path: Path) -> Iterator[BagWriter]:
         raise SmioError(f"{path}: already exists. Remove it, or name a new folder for the bag.")
     storage = StoragePlugin.SQLITE3 if path.suffix == ".db3" else StoragePlugin.MCAP
     with written_whole(path) as scratch:
-        folder = scratch.with_name(f"{scratch.stem}_bag") if bare else scratch
+        folder = scratch.with_name("bag") if bare else scratch
         with Writer(folder, version=8, storage_plugin=storage) as writer:
             yield BagWriter(writer)
         if bare:
