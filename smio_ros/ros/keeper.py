@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..errors import SmioError
 from ..observer.envelope import Envelope
+from ..observer.stage import Sample
 from ..observer.stepper import Stepper
 from ..offline.learned_file import load_learned, save_learned
 
@@ -27,10 +28,14 @@ class Keeper:
             raise SmioError(
                 f"parameter learned_model: the folder of {path} does not exist. Create it."
             )
+        self._saved = self._samples()
+
+    def _samples(self) -> list[list[Sample]]:
+        return [window.envelope.samples.copy() for window in self._stepper.learner.windows]
 
     def save_in_background(self) -> None:
-        """A frozen model has nothing new, so its file is left alone."""
-        if self.path and self._stepper.learner.active and self._pending.done():
+        """Only if there is something new, so the file of a frozen model is left alone."""
+        if self.path and self._pending.done() and (self.problem or self._samples() != self._saved):
             self._start_saving()
 
     def save(self) -> str:
@@ -47,7 +52,7 @@ class Keeper:
         self._pending.result()
 
     def _start_saving(self) -> None:
-        learner = self._stepper.learner
+        learner, self._saved = self._stepper.learner, self._samples()
         self._pending = self._worker.submit(self._write, learner.envelopes(), learner.erasures)
 
     def _write(self, learned: dict[str, Envelope], erasures: int) -> None:

@@ -1,0 +1,64 @@
+"""The launch files, with the real `ros2 launch`. They need a sourced workspace."""
+
+import shutil
+import subprocess
+
+import pytest
+
+from smio_ros.cli.main import main
+from smio_ros.msg import IntervalEstimate, LearnedModel
+from support import ROOT
+from support.robot import LATCHED
+
+
+@pytest.fixture(autouse=True)
+def _needs_launch():
+    pytest.importorskip(
+        "launch_ros", reason="launch has no wheels; it comes with a ROS installation"
+    )
+    found = (
+        shutil.which("ros2")
+        and subprocess.run(["ros2", "pkg", "prefix", "smio_ros"]).returncode == 0
+    )
+    if not found:
+        pytest.skip("build smio_ros with colcon, and source the workspace")
+
+
+def launch(graph, name, *arguments):
+    return graph.start("ros2", "launch", "smio_ros", f"{name}.launch.py", *arguments)
+
+
+def test_observer_takes_a_model_a_namespace_a_parameter_file_and_sim_time(graph, tmp_path):
+    text = (ROOT / "config/parameters.yaml").read_text().replace("frame_id: map", "frame_id: arm")
+    (tmp_path / "mine.yaml").write_text(text)
+    arguments = (
+        "model:=joint",
+        "namespace:=left",
+        f"params_file:={tmp_path}/mine.yaml",
+        "use_sim_time:=true",
+    )
+    process = launch(graph, "observer", *arguments)
+    learned = graph.listen(LearnedModel, "/left/smio/learned_model", LATCHED)
+    graph.wait(lambda: learned and graph.node.count_subscribers("/clock"))
+    assert learned[0].header.frame_id == "arm"
+    assert process.stop() == 0 and "finished cleanly" in process.output
+
+
+def test_observer_without_a_model_says_so(graph):
+    process = launch(graph, "observer")
+    process.popen.wait(40)
+    assert "model: not set" in process.output
+
+
+def test_demo_raises_the_alarm_and_ends(graph):
+    process = launch(graph, "demo", "rate:=5", "duration:=34")
+    assert process.popen.wait(90) == 0
+    assert "ALARM fault" in process.output and "Traceback" not in process.output
+
+
+def test_replay_plays_a_bag_into_the_node_and_ends(graph, tmp_path):
+    main(["simulate", "rover", "--steps", "50", "-o", str(tmp_path / "bag")])
+    process = launch(graph, "replay", "model:=rover", f"bag:={tmp_path}/bag", "rate:=3")
+    estimates = graph.listen(IntervalEstimate, "/smio/estimate")
+    graph.wait(lambda: len(estimates) == 50)
+    assert process.popen.wait(40) == 0 and {m.status for m in estimates} == {IntervalEstimate.OK}
