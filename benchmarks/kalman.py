@@ -1,0 +1,93 @@
+"""A FilterPy EKF on the same model, tuned as a careful user would tune it.
+
+Each noise has the mean and variance of a uniform distribution over its bounds, and each unknown is
+a random walk. The walk's size, and factors on Q and R, are those under which the measurements are
+most likely. The truth plays no part in the tuning.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from filterpy.kalman import ExtendedKalmanFilter
+
+from smio_ros.arithmetic.function import Function
+from smio_ros.arithmetic.operations import wrap
+from smio_ros.model.types import Model
+from smio_ros.observer.solver import Array
+from smio_ros.observer.system import System
+from smio_ros.offline.simulation import Row
+
+_TUNING_ROWS = 600
+
+
+def _moments(bounds: Sequence[tuple[float, float]]) -> tuple[Array, Array]:
+    ends = np.array(bounds).reshape(-1, 2)
+    return ends.mean(axis=1), (ends[:, 1] - ends[:, 0]) ** 2 / 12
+
+
+def _linearised(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
+    value = function(x)
+    return value, np.array(
+        [(function(x + step) - value) / 1e-6 for step in 1e-6 * np.eye(len(x))]
+    ).T
+
+
+def _filtered(
+    model: Model, rows: Sequence[Row], walk: float, process: float, sensor: float
+) -> Iterator[tuple[Array, Array, float]]:
+    """For each row: the mean, the standard deviations, and the measurements' log-likelihood."""
+    system, count, states = System(model), len(model.estimated), len(model.states)
+    names = [*system.names, *(signal.name for signal in model.inputs), "dt"]
+    positions = {name: index for index, name in enumerate(names)}
+    f = [Function(state.next, positions) for state in model.states]
+    g = [Function(output.value, positions) for output in model.outputs]
+    ekf = ExtendedKalmanFilter(count, 1)
+    ekf.x, spread = _moments([variable.initial for variable in model.estimated])
+    ekf.P = np.diag(spread)
+    _, ranges = _moments([unknown.range for unknown in model.unknowns])
+
+    def at(functions: Sequence[Function], row: Row, dt: float) -> Callable[[Array], Array]:
+        rest = [*(row.inputs[signal.name] for signal in model.inputs), dt]
+        return lambda x: np.array([each.value([*x.tolist(), *rest]) for each in functions])
+
+    for before, row in zip([None, *rows], rows, strict=False):
+        dt = row.time - before.time if before else model.step
+        noises = system.noises((dt, dt))
+        if before:
+            mean, variance = _moments(noises.estimated[:states])
+            value, slopes = _linearised(at(f, before, dt), ekf.x)
+            moved = np.concatenate([value + mean, ekf.x[states:]])
+            ekf.F = np.vstack([slopes, np.eye(count)[states:]])
+            ekf.Q = np.diag(np.concatenate([process * variance, walk**2 * ranges]))
+            ekf.predict()
+            ekf.x = moved
+        likelihood = 0.0
+        for index, (mean, variance) in enumerate(zip(*_moments(noises.outputs), strict=True)):
+            if (output := model.outputs[index]).name in row.outputs:
+                value, slopes = _linearised(at([g[index]], row, dt), ekf.x)
+                miss = row.outputs[output.name] - mean - value[0]
+                miss = np.array([wrap(miss) if output.wrap else miss])
+                ekf.update(miss, lambda _, h=slopes: h, lambda _: np.zeros(1), sensor * variance)
+                likelihood -= 0.5 * (miss[0] ** 2 / ekf.S.item() + math.log(ekf.S.item()))
+        yield ekf.x.copy(), np.sqrt(np.diag(ekf.P)), likelihood
+
+
+def tuned_run(model: Model, rows: Sequence[Row]) -> tuple[Array, float]:
+    """The mean width of the +-3 sigma band over the last third, and the share of steps that miss."""
+    walks = (0.003, 0.01, 0.03, 0.1, 0.3) if model.unknowns else (0.0,)
+    best = max(
+        itertools.product(walks, (0.3, 1.0, 3.0), (0.1, 0.3, 1.0, 3.0)),
+        key=lambda tuning: sum(each[2] for each in _filtered(model, rows[:_TUNING_ROWS], *tuning)),
+    )
+    angles = {state.name for state in model.states if state.wrap}
+    widths, missed = [], 0
+    for row, (mean, deviation, _) in zip(rows, _filtered(model, rows, *best), strict=True):
+        widths.append(6 * deviation)
+        errors = (row.truth.get(v.name, x) - x for v, x in zip(model.estimated, mean, strict=True))
+        missed += any(
+            abs(wrap(error) if variable.name in angles else error) > 3 * sigma
+            for variable, error, sigma in zip(model.estimated, errors, deviation, strict=True)
+        )
+    return np.mean(widths[len(widths) * 2 // 3 :], axis=0), missed / len(rows)

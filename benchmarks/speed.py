@@ -1,0 +1,26 @@
+"""The speed table of docs/benchmarks.md: python -m benchmarks.speed [--quick]"""
+
+import argparse
+from collections.abc import Iterator
+
+from . import soak, steps, transport
+
+
+def _measures(quick: bool) -> Iterator[steps.Measure]:
+    yield from steps.measures()
+    yield transport.latency()
+    yield from map(transport.rate, (500, 1000))
+    count = 30_000 if quick else soak.STEPS
+    yield f"memory after {count:,} steps over that after 10,000", *soak.soak(count)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a short soak: 3 minutes, not 20")
+    print("| measure | result | from |\n|---|---|---|")
+    for label, ratio, detail in _measures(parser.parse_args().quick):
+        print(f"| {label} | {ratio:.3g} | {detail} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

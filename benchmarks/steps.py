@@ -1,0 +1,99 @@
+"""Step times. The two sides of each ratio take turns, so that a drifting machine slows both."""
+
+import itertools
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from filterpy.kalman import ExtendedKalmanFilter
+
+from smio_ros import Observer, load_model
+from smio_ros.model.loader import model_from_text
+from smio_ros.model.types import Model
+from smio_ros.observer.solver import Array
+from smio_ros.offline.simulation import Plant
+
+from .codac_filter import CodacFilter
+
+Timer = Callable[[], float]  # takes one step, and returns its seconds
+Measure = tuple[str, float, str]  # what, the ratio, and the times behind it
+_BLOCK = 20
+
+
+def _timer(model: Model, step: Callable[..., object], warm_up: int) -> Timer:
+    rows = iter(Plant(model))
+
+    def timed() -> float:
+        now, inputs, outputs, _ = next(rows)
+        start = time.perf_counter()
+        step(now, inputs, outputs)
+        return time.perf_counter() - start
+
+    for _ in range(warm_up):
+        timed()
+    return timed
+
+
+def observer_timer(model: Model, **settings: int) -> Timer:
+    """Ready once the window has filled."""
+    chosen = model.settings.overridden(**settings)
+    warm_up = chosen.window * bool(model.unknowns) + chosen.horizon + 50
+    return _timer(model, Observer(model, **settings).step, warm_up)
+
+
+def _ekf_timer(model: Model) -> Timer:
+    """Constant Jacobians, so that this times FilterPy alone."""
+    size, outputs = len(model.estimated), len(model.outputs)
+    ekf, slopes, z = (
+        ExtendedKalmanFilter(size, outputs),
+        np.eye(outputs, size),
+        np.zeros((outputs, 1)),
+    )
+
+    def step(*_: object) -> None:
+        ekf.predict()
+        ekf.update(z, lambda _: slopes, lambda x: slopes @ x)
+
+    return _timer(model, step, 50)
+
+
+def _chain(count: int) -> Model:
+    """Tanks in a row, of which every other one is measured."""
+    flows = ["0.3", *(f"0.066*sqrt(x{n})" for n in range(count))]
+    lines = ["format: 1", "period: 0.5", "states:"]
+    for n, (inflow, outflow) in enumerate(itertools.pairwise(flows)):
+        step = f"x{n} + dt*({inflow} - {outflow})"
+        lines.append(f"  x{n}: {{range: [1, 60], initial: [16, 24], noise: 0.001, next: {step}}}")
+    lines += ["outputs:", *(f"  y{n}: {{value: x{n}, noise: 0.2}}" for n in range(1, count, 2))]
+    return model_from_text("\n".join([*lines, "simulation: {}"]), "chain")
+
+
+def _in_turns(ours: Timer, other: Timer, blocks: int) -> tuple[Array, Array]:
+    times = [[[timer() for _ in range(_BLOCK)] for timer in (ours, other)] for _ in range(blocks)]
+    return np.array(times)[:, 0].ravel(), np.array(times)[:, 1].ravel()
+
+
+def _ratio(label: str, ours: Array, other: Array) -> Measure:
+    top, bottom = np.median(ours), np.median(other)
+    return label, top / bottom, f"{top * 1e6:.0f} / {bottom * 1e6:.0f} µs"
+
+
+def measures() -> Iterator[Measure]:
+    models = [load_model(name) for name in ("joint", "rover", "tanks", "paper")]
+    tails = []
+    for model in models:
+        ours, ekf = _in_turns(observer_timer(model), _ekf_timer(model), 100)
+        yield _ratio(f"median step over the EKF's: {model.name}", ours, ekf)
+        tails.append(
+            _ratio(f"p99 step over the median: {model.name}", np.percentile(ours, [99]), ours)
+        )
+    for model in models:
+        codac = _timer(model, CodacFilter(model).step, 50)
+        times = _in_turns(observer_timer(model, horizon=0), codac, 100)
+        yield _ratio(f"`horizon: 0` over Codac's box filter: {model.name}", *times)
+    yield from tails
+    for label, setting in (("window", {"window": 5000}), ("horizon", {"horizon": 100})):
+        times = _in_turns(observer_timer(models[0], **setting), observer_timer(models[0]), 15)
+        yield _ratio(f"the joint at 10 times the {label}", *times)
+    times = _in_turns(observer_timer(_chain(30)), observer_timer(_chain(6)), 8)
+    yield _ratio("30 tanks over 6 tanks", *times)
