@@ -75,7 +75,7 @@ def _filtered(
 
 
 def tuned_run(model: Model, rows: Sequence[Row]) -> tuple[Array, float]:
-    """The mean width of the +-3 sigma band over the last third, and the share of steps that miss."""
+    """The +-3 sigma band's mean width over the last third, and the share of steps that miss."""
     walks = (0.003, 0.01, 0.03, 0.1, 0.3) if model.unknowns else (0.0,)
     best = max(
         itertools.product(walks, (0.3, 1.0, 3.0), (0.1, 0.3, 1.0, 3.0)),

@@ -32,12 +32,14 @@ def _records(model: Model, steps: int) -> Iterator[Record]:
     """Each signal has its own topic. Most are delayed by less than max_delay, and some by more."""
     rng, order = random.Random(0), itertools.count()
     in_flight: list[tuple[int, int, Packet]] = []
+    latest: dict[str, int] = {}  # a transport keeps each topic in order
     for row in itertools.islice(Plant(model), steps):
         stamp = round((1 + row.time) * 1e9)
         yield Record(None, Truth(stamp, row.truth))
         for name, value in (row.inputs | row.outputs).items():
-            delay = rng.uniform(0.1, 1.0) if rng.random() < _LATE else rng.uniform(0, 0.08)
-            arrival = stamp + round(delay * 1e9) * (row.time > 0)
+            arrival = latest[name] = max(latest.get(name, 0), stamp + rng.randrange(80_000_000))
+            if rng.random() < _LATE:
+                arrival += rng.randrange(10**9)
             values = {name: math.nan if rng.random() < _NAN else value}
             sides = (values, {}) if name in row.inputs else ({}, values)
             if rng.random() > _LOST:

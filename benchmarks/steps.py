@@ -78,15 +78,21 @@ def _ratio(label: str, ours: Array, other: Array) -> Measure:
     return label, top / bottom, f"{top * 1e6:.0f} / {bottom * 1e6:.0f} µs"
 
 
+def _tail(model: Model) -> Measure:
+    """Two runs do the same work, so the lesser time of each step leaves out other processes."""
+    first, second = _in_turns(observer_timer(model), observer_timer(model), 100)
+    plain, best = (np.percentile(t, 99) / np.median(t) for t in (first, np.minimum(first, second)))
+    label = f"p99 step over the median: {model.name}"
+    return label, plain, f"{best:.2f} with the lesser of two runs of each step"
+
+
 def measures() -> Iterator[Measure]:
     models = [load_model(name) for name in ("joint", "rover", "tanks", "paper")]
     tails = []
     for model in models:
         ours, ekf = _in_turns(observer_timer(model), _ekf_timer(model), 100)
         yield _ratio(f"median step over the EKF's: {model.name}", ours, ekf)
-        tails.append(
-            _ratio(f"p99 step over the median: {model.name}", np.percentile(ours, [99]), ours)
-        )
+        tails.append(_tail(model))
     for model in models:
         codac = _timer(model, CodacFilter(model).step, 50)
         times = _in_turns(observer_timer(model, horizon=0), codac, 100)

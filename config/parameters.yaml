@@ -41,8 +41,8 @@
     # Past steps in the linear program. 0 keeps boxes only: fast, but blind to what no sensor sees.
     # horizon: 10
 
-    # Solver iterations for each bound. Fewer is faster and wider, and never wrong.
-    # iterations: 35
+    # Most solver iterations for each bound. Fewer is faster and wider, and never wrong.
+    # iterations: 36
 
     # Seconds that a step may take before it returns the wider bounds that it has. 0: no limit.
     # time_budget: 0.0

@@ -97,6 +97,8 @@ class Function:
         """Narrow the box and its trace in place to where the function can lie in `target`."""
         before = trace.copy()
         trace[-1] = iv.meet(trace[-1], target)
+        if trace[-1] == before[-1]:
+            return
         for slot, (operation, arguments, terms, offset) in self._backward:
             if trace[slot] == before[slot]:
                 continue

@@ -15,6 +15,8 @@ from .solver import Array
 from .stage import Sample
 from .system import limits_of_h
 
+_UNDERFLOW = 1e-50  # added to distances, so that no product or square of them is tiny
+
 Place = float | Sequence[float]  # a value, or (low, high)
 
 
@@ -89,20 +91,20 @@ class Envelope:
         rows, count = self._rows, len(self._axes)
         if not count:
             return rows[-2].copy(), rows[-1].copy()
-        reach = None
+        squares = self.lipschitz.euclidean and count > 1
+        parts = []
         for axis, (constant, wraps) in self._axes:
             centre, radius = centre_and_radius(angles.centred(box[axis]) if wraps else box[axis])
             distance = np.abs(rows[axis] - centre)
             if wraps:  # both centres are within a turn of each other
                 np.minimum(distance, np.abs(iv.TURN[1] - distance) + 1e-14, out=distance)
             distance += rows[count + axis]
-            distance += radius
-            distance *= constant * (1 + self._error)  # only positive numbers were rounded
-            if self.lipschitz.euclidean and count > 1:
-                reach = distance if reach is None else np.hypot(reach, distance) * (1 + self._error)
-            else:
-                reach = distance if reach is None else reach + distance
-        assert reach is not None
+            distance += radius + _UNDERFLOW
+            distance *= constant * (1 + self._error)  # only positive numbers are rounded
+            parts.append(distance * distance if squares else distance)
+        reach = sum(parts[1:], parts[0])
+        if squares:
+            reach = np.sqrt(reach)
         return rows[-2] - reach, rows[-1] + reach
 
     def put(self, slot: int, sample: Sample) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
@@ -13,7 +14,9 @@ from ..model.settings import Settings
 from .linear_program import LinearProgram, Pattern
 from .solver import HasTime
 from .stage import Sample, Stage
-from .system import System
+from .system import Equation, System
+from .update import abstracted
+from .wrapping import Target
 
 _NOW, _BEFORE = 0, 1
 
@@ -30,15 +33,17 @@ class Horizon:
         self._system = system
         self._length = settings.horizon + 1
         self.lag = (settings.horizon + 1) // 2  # samples come from this many steps back
-        self._variables = _shared_variables(system)
+        self._folded = _folded_unknowns(system)
+        self._variables = [i for i in _shared_variables(system) if i not in self._folded]
         self._column = {index: column for column, index in enumerate(self._variables)}
+        self._column |= {d: self._column[h] for d, h in self._folded.items()}
         self._dynamics = [self._kept(each.function.variables) for each in system.dynamics]
         self._sensors = {
             output: kept
             for output, forms in enumerate(system.sensors)
             if len(kept := self._kept(forms[0].function.variables)) > 1
         }
-        self._noisy = [learned for learned in system.learned if learned.h != learned.d]
+        self._noisy = [e for e in system.learned if e.h != e.d and e.d not in self._folded]
         relations = [
             *([(_NOW, i), *((_BEFORE, j) for j in kept)] for i, kept in enumerate(self._dynamics)),
             *([(_NOW, each.h), (_NOW, each.d)] for each in self._noisy),
@@ -77,7 +82,8 @@ class Horizon:
         self._limit_cells = np.array([limit_cells, limit_cells + 1])
 
         system = self._system
-        wanted = [(0, index) for index in range(len(system.names))]
+        self._current = [self._folded.get(index, index) for index in range(len(system.names))]
+        wanted = [(0, index) for index in self._current]
         for learned in system.learned:
             wanted.append((self.lag, learned.h))
             if (lag := self.lag + (not learned.unknown.static)) < length:
@@ -88,24 +94,34 @@ class Horizon:
         pattern = Pattern(row_of, columns, (len(rows), length * width), (height, width))
         self._program = LinearProgram(pattern, chosen, settings.iterations)
 
-    def extend(self, last: Stage | None, stage: Stage) -> None:
+    def extend(
+        self, last: Stage | None, stage: Stage, measured: Sequence[Target], thorough: bool
+    ) -> None:
         """Give the stage a table that ends with its own line."""
         box, move = stage.box, stage.move
         limits: list[float] = []
         slopes: list[float] = []
+        origin = (stage.origin or box).copy()
+        for d in self._folded:
+            origin[d] = (last or stage).move.noises.estimated[d]
         for kept, plane in zip(
             self._dynamics, stage.dynamics or [None] * len(self._dynamics), strict=True
         ):
             slopes.append(-1.0 if plane else 0.0)
-            self._relate(plane, kept, stage.origin or box, move.lapsed, limits, slopes)
+            self._relate(plane, kept, origin, move.lapsed, limits, slopes)
         for learned in self._noisy:
             limits += move.noises.estimated[learned.d]
             slopes += -1.0, 1.0
         for link in stage.links:
             limits += (-link, link) if link < math.inf else iv.ZERO
             slopes += (1.0, -1.0) if link < math.inf else (0.0, 0.0)
+        sensors = {}
+        for target in measured:
+            if target.output in self._sensors:
+                terms, offset = abstracted(target, box, thorough)
+                sensors[target.output] = Plane(terms, iv.subtract(offset, target.value))
         for output, kept in self._sensors.items():
-            self._relate(stage.sensors.get(output), kept, box, (), limits, slopes)
+            self._relate(sensors.get(output), kept, box, (), limits, slopes)
         table = np.empty_like(self._empty)
         table[:-1] = (self._empty if last is None or last.table is None else last.table)[1:]
         table[-1] = [*chain.from_iterable([box[i] for i in self._variables]), *limits, *slopes]
@@ -120,14 +136,17 @@ class Horizon:
         limits: list[float],
         slopes: list[float],
     ) -> None:
-        """Add the relation sum + offset = 0. Variables with no column go into its limits."""
+        """Add the relation sum + offset = 0. Variables with no column go into its limits.
+
+        So does the noise of a folded unknown, which `box` holds in that unknown's place.
+        """
         if plane is None:
             limits += iv.ZERO
             slopes += [0.0] * len(kept)
             return
         others = []
         for slope, index in plane.terms:
-            if index not in self._column or index in lapsed:
+            if index not in self._column or index in lapsed or index in self._folded:
                 others.append((slope, index))
             if index in self._column:
                 slopes.append(0.0 if index in lapsed else slope)
@@ -147,8 +166,8 @@ class Horizon:
             self._program.forget()
             raise
         cells[self._wanted_cells] = bounds
-        count = len(self._system.names)
-        stage.box[:count] = bounds[:count]
+        for index, bound in zip(self._current, bounds, strict=False):
+            stage.box[index] = bound
         found = dict(zip(self._wanted, bounds, strict=True))
         narrowed: list[Sample | None] = []
         for learned, sample in zip(self._system.learned, stage.harvest, strict=False):
@@ -163,10 +182,21 @@ class Horizon:
         stage.harvest = narrowed
 
 
+def _uses(equations: list[Equation]) -> Counter[int]:
+    return Counter(index for equation in equations for index in equation.function.variables)
+
+
+def _folded_unknowns(system: System) -> dict[int, int]:
+    """A d that one state alone sees needs no column: there, its h and its noise stand in for it."""
+    uses = _uses(system.dynamics)
+    seen = {*_uses([forms[0] for forms in system.sensors])}
+    seen.update(*(learned.arguments for learned in system.learned))
+    return {e.d: e.h for e in system.learned if e.h != e.d and uses[e.d] <= 1 and e.d not in seen}
+
+
 def _shared_variables(system: System) -> list[int]:
     """States, unknowns and each h; then noisy inputs and named noises that equations share."""
-    equations = system.dynamics + [forms[0] for forms in system.sensors]
-    uses = Counter(index for equation in equations for index in equation.function.variables)
+    uses = _uses(system.dynamics + [forms[0] for forms in system.sensors])
     noises = system.noises(system.any_dt).inputs
     uncertain = [i for i, noise in zip(system.inputs, noises, strict=True) if noise != iv.ZERO]
     return [

@@ -43,10 +43,12 @@ class Window:
 
     def add(self, sample: Sample, stamp: int = _NEVER) -> None:
         envelope = self.envelope
-        slot = count = len(envelope.samples)
-        centre = [(iv.midpoint(side),) * 2 for side in sample.arguments]
         spread = envelope.reach([0.5 * iv.width(side) for side in sample.arguments])
         own = sample.value[0] - spread, sample.value[1] + spread
+        if own[0] <= envelope.limits[0] and envelope.limits[1] <= own[1]:
+            return  # it says nothing, even at its own centre
+        slot = count = len(envelope.samples)
+        centre = [(iv.midpoint(side),) * 2 for side in sample.arguments]
         others = envelope.limits
         if count:
             below, above = envelope.cones(centre)

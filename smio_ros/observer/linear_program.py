@@ -16,6 +16,7 @@ Indices = NDArray[np.intp]
 # These set how fast OSQP converges, and nothing else. A narrow row is weighted up, as OSQP does
 # for equalities, but by at most _NARROWEST ** -_STIFFNESS.
 _STEP_SIZE, _RELAXATION, _BOX_WEIGHT, _NARROWEST, _STIFFNESS = 0.22, 1.45, 0.65, 0.05, 2 / 3
+_CONVERGED = 0.008  # residuals at which more iterations hardly narrow a bound
 _FLOOR = 1e-150  # keeps scales positive, and covers underflow
 
 
@@ -43,13 +44,20 @@ class LinearProgram:
         self._wanted = wanted
         rows, columns = pattern.shape
         matrix = sparse.csc_matrix((np.ones(len(pattern.rows)), pattern[:2]), pattern.shape)
-        self._transposed = sparse.csr_matrix(matrix.T)
         stacked = sparse.vstack([matrix, _BOX_WEIGHT * sparse.identity(columns)], format="csc")
         stacked.sort_indices()
         self._places = np.flatnonzero(stacked.indices < rows)
         self._entries = stacked.data.copy()
+        # S in the same layout, with a zero for each box entry, so that no column is empty.
+        self._slopes = np.zeros_like(self._entries)
+        self._entry_rows, self._column_starts = (
+            stacked.indices.astype(np.intp),
+            stacked.indptr[:-1].astype(np.intp),
+        )
         self._limits = np.outer([-_BOX_WEIGHT, _BOX_WEIGHT], np.ones(rows + columns))
-        self._solver = Solver(stacked, iterations, rho=_STEP_SIZE, alpha=_RELAXATION)
+        self._solver = Solver(
+            stacked, iterations, floor=-1.0, rho=_STEP_SIZE, alpha=_RELAXATION, eps_abs=_CONVERGED
+        )
         # Costs 2i and 2i + 1 seek the lower and the upper end of wanted variable i.
         self._costs = np.zeros((2 * len(wanted), columns))
         self._costs[0::2][np.arange(len(wanted)), wanted] = 1.0
@@ -78,7 +86,7 @@ class LinearProgram:
         ends = limits - np.bincount(rows, moved, count)
         lower, upper = np.maximum(ends[0] - slack, -span), np.minimum(ends[1] + slack, span)
         reach = 0.5 * (upper - lower)
-        if reach.min() < 0:
+        if reach[reach.argmin()] < 0:
             raise iv.Empty
         weight = np.maximum(reach / span, _NARROWEST) ** -_STIFFNESS / span
         scaled *= weight[rows]
@@ -86,8 +94,10 @@ class LinearProgram:
         upper *= weight
 
         y = self._propose(scaled, lower, upper, has_time)
-        self._transposed.data[:] = scaled
-        unexplained = np.abs(self._transposed @ y.T + self._costs.T).sum(axis=0)
+        self._slopes[self._places] = scaled
+        products = self._multipliers.take(self._entry_rows, axis=1) * self._slopes
+        explained = np.add.reduceat(products, self._column_starts, axis=1)
+        unexplained = np.abs(explained + self._costs).sum(axis=1)
         # Every term that row i adds to the bound is at most |y_i| span_i, so widening its reach
         # by _error times that covers their rounding.
         reach = (reach + self._error * span) * weight

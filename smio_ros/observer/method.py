@@ -45,13 +45,14 @@ class HorizonMethod:
             self._unknowns.observe(before, stage)
         stage.prior = stage.box.copy()
 
-        self._contractor.contract(stage, targets(system, stage, move.readings), has_time())
+        measured = targets(system, stage, move.readings)  # contract
+        self._contractor.contract(stage.box, measured, has_time())
         self._unknowns.observe(before, stage)
 
         earlier = before.samples[-self._lag :] if before and self._lag else ()
         stage.harvest = earlier[0] if self._lag and len(earlier) == self._lag else []
         if horizon:  # tighten
-            horizon.extend(before, stage)
+            horizon.extend(before, stage, measured, has_time())
             if has_time():
                 horizon.tighten(stage, has_time)
 

@@ -1,5 +1,6 @@
 """The only door to OSQP. What comes out of it is a proposal, never a bound."""
 
+import math
 import signal
 from collections.abc import Callable
 
@@ -11,6 +12,8 @@ from scipy import sparse
 Array = NDArray[np.float64]
 HasTime = Callable[[], bool]  # asked before each piece of work that only narrows
 
+_BURST = 12  # iterations between looks at whether to go on
+_SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
 _INTERRUPTED = int(osqp.SolverStatus.OSQP_SIGINT)
 _LARGEST_PROPOSAL = 1e6  # problems are scaled to 1, so anything beyond this is garbage
 
@@ -24,12 +27,22 @@ def never() -> bool:
 
 
 class Solver:
-    """Minimises cost @ x subject to lower <= matrix @ x <= upper, for a set number of iterations.
+    """Minimises cost @ x subject to lower <= matrix @ x <= upper, for at most `iterations`.
 
-    A fixed count and a fixed step size make the results the same from run to run.
+    A fixed step size, which OSQP would otherwise adapt by the clock, makes the results the same
+    from run to run.
     """
 
-    def __init__(self, matrix: sparse.csc_matrix, iterations: int, **settings: float) -> None:
+    def __init__(
+        self,
+        matrix: sparse.csc_matrix,
+        iterations: int,
+        floor: float = -math.inf,
+        **settings: float,
+    ) -> None:
+        """A solve is given up once its cost is below `floor`, a bound that is known anyway."""
+        self._bursts = range(math.ceil(iterations / _BURST))
+        self._floor = floor
         rows, columns = matrix.shape
         self._problem = osqp.OSQP()
         self._problem.setup(
@@ -39,8 +52,10 @@ class Solver:
             -np.ones(rows),
             np.ones(rows),
             verbose=False,
-            max_iter=iterations,
+            max_iter=iterations // len(self._bursts),
             check_termination=0,
+            check_dualgap=0,
+            eps_rel=0.0,
             adaptive_rho=0,
             rho_is_vec=0,
             scaling=0,
@@ -68,7 +83,7 @@ class Solver:
         except (osqp.OSQPException, ValueError, RuntimeError):
             multipliers[:] = 0.0
         for proposal in (points, multipliers):
-            if not np.abs(proposal).max() < _LARGEST_PROPOSAL:
+            if not np.vdot(proposal, proposal) < _LARGEST_PROPOSAL**2:
                 proposal[~(np.abs(proposal) < _LARGEST_PROPOSAL)] = 0.0
 
     def _iterate(self, costs: Array, points: Array, multipliers: Array, has_time: HasTime) -> None:
@@ -79,8 +94,12 @@ class Solver:
                 return
             core.update_data_vec(cost, None, None)
             core.warm_start(point, multiplier)
-            core.solve()
-            if info.status_val == _INTERRUPTED:
-                signal.raise_signal(signal.SIGINT)  # OSQP swallowed a Ctrl-C
+            for _ in self._bursts:
+                core.solve()
+                status = info.status_val
+                if status == _INTERRUPTED:
+                    signal.raise_signal(signal.SIGINT)  # OSQP swallowed a Ctrl-C
+                if status == _SOLVED or info.obj_val < self._floor:
+                    break
             point[:] = solution.x
             multiplier[:] = solution.y

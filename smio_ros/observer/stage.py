@@ -38,7 +38,6 @@ class Stage:
     prior: Box = field(default_factory=list)  # the box before the readings
     # Per state: its new value, over `origin`. None if only its box is known.
     dynamics: list[Plane | None] = field(default_factory=list)
-    sensors: dict[int, Plane] = field(default_factory=dict)  # per output: the sum plus offset is 0
     links: list[float] = field(default_factory=list)  # per learned unknown: how far h moved
     changes: dict[int, float] | None = None  # how far each argument of an h moved
     table: Array | None = None  # the horizon, up to this step

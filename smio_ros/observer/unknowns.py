@@ -27,6 +27,9 @@ class Unknowns:
             for n in self._dynamic:
                 changes = None if stage.move.lapsed else last.changes
                 self._narrow(n, last, stage, stage.origin, changes)
+        else:
+            for n in self._dynamic:  # no h gave a first d, so its h is any value that could have
+                narrow_unknown(self._each[n][0], stage, iv.WHOLE)
 
     def observe(self, last: Stage | None, stage: Stage) -> None:
         """Bound how far each argument has moved, and then each static unknown."""

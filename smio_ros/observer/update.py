@@ -7,7 +7,6 @@ from ..arithmetic.function import Plane
 from ..arithmetic.interval import Box
 from ..arithmetic.inverse import narrow_sum
 from .pseudo_inverse import GlobalUpdate
-from .stage import Stage
 from .system import System
 from .wrapping import Target
 
@@ -35,13 +34,11 @@ class Contractor:
         adds = everywhere.determines and not all(self._direct)  # else contraction is as narrow
         self._everywhere = everywhere if adds else None
 
-    def contract(self, stage: Stage, targets: Sequence[Target], thorough: bool) -> None:
-        """Narrow the stage's box, and keep each output's abstraction for the horizon."""
-        box = stage.box
+    def contract(self, box: Box, targets: Sequence[Target], thorough: bool) -> None:
         coupled = []
         for target in targets:
             if self._direct[target.output]:
-                self._through_plane(stage, target, target.sensor.function.affine)
+                _narrow(box, target, thorough)
             else:
                 coupled.append(target)
         if self._everywhere:
@@ -49,20 +46,23 @@ class Contractor:
         for _ in range(MOST_PASSES if coupled else 0):
             before = box.copy()
             for target in coupled:
-                function = target.sensor.function
-                plane = function.affine
-                if not plane:
-                    trace = function.trace(box)
-                    if iv.meet(trace[-1], target.value) != trace[-1]:
-                        function.narrow(box, trace, target.value)
-                        trace = function.trace(box)  # an abstraction needs a forward trace
-                    plane = target.sensor.plane(box, trace, iv.width(target.value), thorough)
-                self._through_plane(stage, target, plane)
+                _narrow(box, target, thorough)
             if not shrank(before, box):
                 break
 
-    @staticmethod
-    def _through_plane(stage: Stage, target: Target, plane: Plane | None) -> None:
-        assert plane
-        narrow_sum(plane.terms, stage.box, plane.offset, target.value)
-        stage.sensors[target.output] = Plane(plane.terms, iv.subtract(plane.offset, target.value))
+
+def _narrow(box: Box, target: Target, thorough: bool) -> None:
+    function = target.sensor.function
+    if not function.affine:
+        function.narrow(box, function.trace(box), target.value)
+    # Contraction takes each use of a variable apart; an abstraction sees that they are one.
+    if function.affine or function.repeats_variables:
+        plane = abstracted(target, box, thorough)
+        narrow_sum(plane.terms, box, plane.offset, target.value)
+
+
+def abstracted(target: Target, box: Box, thorough: bool) -> Plane:
+    sensor = target.sensor
+    return sensor.function.affine or sensor.plane(
+        box, sensor.function.trace(box), iv.width(target.value), thorough
+    )

@@ -20,7 +20,6 @@ def assert_envelopes_hold(model, observer, rows):
     for name, envelope in observer.learned.items():
         truth = model.simulation.unknowns[name]
         h = Function(truth, {argument: n for n, argument in enumerate(envelope.arguments)})
-        assert envelope.samples
         for row in rows[::3]:
             near = row.truth | row.inputs
             point = [
@@ -43,7 +42,12 @@ def check(seed, steps=50, **settings):
 @pytest.mark.parametrize("seed", range(30))
 def test_the_default_method_with_eviction(seed):
     _, observer = check(seed, window=8, horizon=(10, 3, 1, 0, 10)[seed % 5])
-    assert all(len(envelope.samples) == 8 for envelope in observer.learned.values())
+    assert all(len(envelope.samples) <= 8 for envelope in observer.learned.values())
+
+
+def test_the_random_models_do_learn_and_evict():
+    learned = [check(seed, window=8)[1].learned for seed in range(10)]
+    assert sum(len(envelope.samples) == 8 for each in learned for envelope in each.values()) >= 5
 
 
 @pytest.mark.parametrize("seed", range(100, 110))
