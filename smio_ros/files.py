@@ -53,13 +53,18 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     return data
 
 
+def is_stream(path: Path) -> bool:
+    """A device or a pipe, which must be written to and not replaced."""
+    return path.parent == Path("/dev") or path.is_fifo() or path.is_char_device()
+
+
 @contextmanager
 def written_whole(path: PathLike) -> Iterator[Path]:
     """Yields a scratch path to create, which takes the place of `path` only on success."""
     target = Path(path).resolve()
     try:
-        if target.exists() and not (target.is_file() or target.is_dir()):
-            yield target  # a device or a pipe must be written to, not replaced
+        if is_stream(Path(path)):
+            yield Path(path)
             return
         folder = Path(tempfile.mkdtemp(prefix=f".{target.name[:100]}.", dir=target.parent))
         try:

@@ -1,6 +1,7 @@
 """Numbers, ranges, noise bounds and expressions, read from entries of a model file."""
 
 import math
+import re
 from collections.abc import Mapping
 from fractions import Fraction
 
@@ -95,7 +96,7 @@ def flag(entry: Entry | None) -> bool:
 
 def label(entry: Entry | None) -> str:
     text = entry.text() if entry else ""
-    if entry and (len(text) > 200 or not text.isprintable()):
+    if entry and (len(text) > 200 or re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", text)):
         entry.fail("give one line of at most 200 printable characters")
     return text
 

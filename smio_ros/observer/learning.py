@@ -118,10 +118,11 @@ class Window:
             return self.envelope.limits
 
     def plane(self, box: Box) -> Plane:
-        """h's local abstraction. Its global one is flat, at its limits."""
+        """h's local abstraction, inside its global one, which is flat at its limits."""
         value = self.envelope.over([box[index] for index in self.variables])
         flat = Plane([(0.0, index) for index in self.variables], value)
-        return self._fitter.over(box, flat) if self.envelope.samples else flat
+        outer = Plane(flat.terms, self.envelope.limits)
+        return self._fitter.over(box, flat, outer) if self.envelope.samples else flat
 
 
 class Learner:

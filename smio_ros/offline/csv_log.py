@@ -4,6 +4,7 @@ import csv
 import itertools
 import math
 import os
+import re
 import statistics
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from .csv_header import find_header
 from .log import Record, Truth
 
 LONGEST_LINE = 1_000_000  # characters
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # and not a spreadsheet's #DIV/0!
 _HEADER_WITHIN = 50  # lines
 _ROWS_TO_JUDGE = 1000  # the decimal mark, the order of dates and the unit of time
 
@@ -91,7 +93,7 @@ class CsvLog:
             names = [cells.tidy(name) for name in next(reader)]
             for raw in reader:
                 row, line = [cells.tidy(cell) for cell in raw], header.line - 1 + reader.line_num
-                if not any(row) or row == names or (row[0].startswith("#") and row[0] != "#N/A"):
+                if not any(row) or row == names or _COMMENT.match(row[0]):
                     continue
                 if any("\n" in row[n] for n in self._used if n < len(row)) or any(
                     cell.count(header.delimiter) >= header.width - 1 and "\n" in cell

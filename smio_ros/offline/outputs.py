@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import SmioError
-from ..files import written_whole
+from ..files import is_stream, written_whole
 from ..model.types import Model
 from ..observer.estimate import Estimate
 from ..observer.stepper import Stepper
@@ -23,7 +23,7 @@ _LEARNED_EVERY = 10 * SECOND
 def _is_bag(path: Path) -> bool:
     if path.suffix == ".bag":
         raise SmioError(f"{path}: ROS 1 bags are not written. End the name with .csv or .mcap.")
-    return path.suffix in BAG_SUFFIXES and (path.is_dir() or path.is_file() or not path.exists())
+    return path.suffix in BAG_SUFFIXES and not is_stream(path)
 
 
 def as_text(cell: str) -> str:
