@@ -80,9 +80,9 @@ class LinearProgram:
         centre = 0.5 * (box[0] + box[1])
         radius = np.maximum(box[1] - centre, centre - box[0]) * (1 + 2 * iv.EPSILON) + _FLOOR
         scaled, moved = entries * radius[columns], entries * centre[columns]
-        span = np.bincount(rows, np.abs(scaled), count)
+        span = np.asarray(np.bincount(rows, np.abs(scaled), count), float)
         slack = self._row_error * (np.bincount(rows, np.abs(moved), count) + span) + _FLOOR
-        span = span + slack  # no row can pass +-span
+        span += slack  # no row can pass +-span
         ends = limits - np.bincount(rows, moved, count)
         lower, upper = np.maximum(ends[0] - slack, -span), np.minimum(ends[1] + slack, span)
         reach = 0.5 * (upper - lower)
