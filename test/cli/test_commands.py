@@ -1,5 +1,8 @@
 import csv
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -7,7 +10,7 @@ from rosbags.highlevel import AnyReader
 
 from smio_ros import envelopes_from_message, load_learned
 from smio_ros.offline.plot import Plot
-from support import example, example_text, run, simulated
+from support import ROOT, example, example_text, run, simulated
 
 
 def test_replay_writes_exactly_the_observers_numbers_and_a_summary(smio):
@@ -23,6 +26,12 @@ def test_replay_writes_exactly_the_observers_numbers_and_a_summary(smio):
     for row, estimate in zip(rows, expected, strict=True):
         assert (float(row[0]), row[1]) == (estimate.time, "ok")
         assert [*map(float, row[2::2] + row[3::2])] == [*estimate.lower, *estimate.upper]
+
+
+def test_a_result_can_go_to_a_pipe(smio):
+    smio("simulate joint --steps 3 -o log.csv")
+    command = [sys.executable, "-m", "smio_ros", "replay", "joint", "log.csv", "-o", "/dev/stdout"]
+    assert subprocess.check_output(command, text=True).startswith("time,status,angle_lower")
 
 
 def test_rows_for_one_step_are_merged(smio):
@@ -134,3 +143,19 @@ def test_check_handles_more_states_than_could_be_enumerated(smio):
     )
     Path("ring.yaml").write_text(f"format: 1\nperiod: 1\nstates:\n{states}")
     assert "test passes" in smio("check ring.yaml")
+
+
+def test_a_command_limits_blas_to_one_thread_by_itself():
+    code = "import os; from smio_ros.cli.main import main; main(['check', 'paper']); "
+    code += "print(len(os.listdir('/proc/self/task')))"
+    environment = {k: v for k, v in os.environ.items() if not k.endswith("_NUM_THREADS")}
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], env=environment).split()[-1] == b"1"
+    )
+
+
+def test_the_python_examples_in_the_manual_run(smio):
+    scope = {}
+    for code in re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/python.md").read_text()):
+        exec(code, scope)
+    assert scope["estimate"].status == scope["Status"].OK and Path("learned.json").exists()
