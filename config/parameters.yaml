@@ -41,7 +41,7 @@
     # Past steps in the linear program. 0 keeps boxes only: fast, but blind to what no sensor sees.
     # horizon: 10
 
-    # Most solver iterations for each bound. Fewer is faster and wider, and never wrong.
+    # Solver effort for each bound. Less is faster and wider, and never wrong.
     # iterations: 36
 
     # Seconds that a step may take before it returns the wider bounds that it has. 0: no limit.

@@ -66,7 +66,7 @@ def written_whole(path: PathLike) -> Iterator[Path]:
         if is_stream(Path(path)):
             yield Path(path)
             return
-        folder = Path(tempfile.mkdtemp(prefix=f".{target.name[:100]}.", dir=target.parent))
+        folder = Path(tempfile.mkdtemp(prefix=".smio-", dir=target.parent))
         try:
             scratch = folder / target.name
             yield scratch

@@ -92,7 +92,12 @@ class Horizon:
         chosen = np.array([(length - 1 - lag) * width + self._column[j] for lag, j in self._wanted])
         self._wanted_cells = self._box_cells[:, chosen].T.copy()
         pattern = Pattern(row_of, columns, (len(rows), length * width), (height, width))
-        self._program = LinearProgram(pattern, chosen, settings.iterations)
+        # Nothing else narrows a state that no output reads directly, so small gains there add up.
+        read = [self._kept(forms[0].function.variables) for forms in system.sensors]
+        patient = [
+            not lag and j < len(system.dynamics) and [j] not in read for lag, j in self._wanted
+        ]
+        self._program = LinearProgram(pattern, chosen, patient, settings.iterations)
 
     def extend(
         self, last: Stage | None, stage: Stage, measured: Sequence[Target], thorough: bool

@@ -1,5 +1,6 @@
 """Certified bounds on variables of a linear system, from multipliers that OSQP proposes."""
 
+from collections.abc import Sequence
 from math import inf, nextafter
 from typing import NamedTuple
 
@@ -9,14 +10,15 @@ from scipy import sparse
 
 from ..arithmetic import interval as iv
 from ..arithmetic.interval import Box
-from .solver import Array, HasTime, Solver
+from .solver import Array, Effort, HasTime, Solver
 
 Indices = NDArray[np.intp]
 
 # These set how fast OSQP converges, and nothing else. A narrow row is weighted up, as OSQP does
 # for equalities, but by at most _NARROWEST ** -_STIFFNESS.
-_STEP_SIZE, _RELAXATION, _BOX_WEIGHT, _NARROWEST, _STIFFNESS = 0.22, 1.45, 0.65, 0.05, 2 / 3
+_STEP_SIZE, _RELAXATION, _BOX_WEIGHT, _NARROWEST, _STIFFNESS = 0.25, 1.45, 0.65, 0.05, 2 / 3
 _CONVERGED = 0.008  # residuals at which more iterations hardly narrow a bound
+_HASTY, _PATIENT = Effort(floor=-1.0), Effort(rounds=2)
 _FLOOR = 1e-150  # keeps scales positive, and covers underflow
 
 
@@ -39,7 +41,9 @@ class LinearProgram:
     so whatever the solver returns for y gives a valid bound. A good y gives a tight one.
     """
 
-    def __init__(self, pattern: Pattern, wanted: Indices, iterations: int) -> None:
+    def __init__(
+        self, pattern: Pattern, wanted: Indices, patient: Sequence[bool], iterations: int
+    ) -> None:
         self._pattern = pattern
         self._wanted = wanted
         rows, columns = pattern.shape
@@ -55,8 +59,9 @@ class LinearProgram:
             stacked.indptr[:-1].astype(np.intp),
         )
         self._limits = np.outer([-_BOX_WEIGHT, _BOX_WEIGHT], np.ones(rows + columns))
+        efforts = [_PATIENT if each else _HASTY for each in patient for _ in range(2)]
         self._solver = Solver(
-            stacked, iterations, floor=-1.0, rho=_STEP_SIZE, alpha=_RELAXATION, eps_abs=_CONVERGED
+            stacked, iterations, efforts, rho=_STEP_SIZE, alpha=_RELAXATION, eps_abs=_CONVERGED
         )
         # Costs 2i and 2i + 1 seek the lower and the upper end of wanted variable i.
         self._costs = np.zeros((2 * len(wanted), columns))

@@ -2,7 +2,8 @@
 
 import math
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import osqp
@@ -26,23 +27,24 @@ def never() -> bool:
     return False
 
 
+class Effort(NamedTuple):
+    rounds: int = 1  # of `iterations`, at most
+    floor: float = -math.inf  # give up once the cost is below this, a bound that is known anyway
+
+
 class Solver:
-    """Minimises cost @ x subject to lower <= matrix @ x <= upper, for at most `iterations`.
+    """Minimises cost @ x subject to lower <= matrix @ x <= upper, approximately.
 
     A fixed step size, which OSQP would otherwise adapt by the clock, makes the results the same
     from run to run.
     """
 
     def __init__(
-        self,
-        matrix: sparse.csc_matrix,
-        iterations: int,
-        floor: float = -math.inf,
-        **settings: float,
+        self, matrix: sparse.csc_matrix, iterations: int, efforts: Sequence[Effort], **tuning: float
     ) -> None:
-        """A solve is given up once its cost is below `floor`, a bound that is known anyway."""
-        self._bursts = range(math.ceil(iterations / _BURST))
-        self._floor = floor
+        """`efforts` has an entry for each cost that `propose` will be given."""
+        bursts = math.ceil(iterations / _BURST)
+        self._efforts = [(range(bursts * each.rounds), each.floor) for each in efforts]
         rows, columns = matrix.shape
         self._problem = osqp.OSQP()
         self._problem.setup(
@@ -52,7 +54,7 @@ class Solver:
             -np.ones(rows),
             np.ones(rows),
             verbose=False,
-            max_iter=iterations // len(self._bursts),
+            max_iter=iterations // bursts,
             check_termination=0,
             check_dualgap=0,
             eps_rel=0.0,
@@ -62,7 +64,7 @@ class Solver:
             # OSQP would otherwise blank the very multipliers that prove a contradiction.
             eps_prim_inf=1e-30,
             eps_dual_inf=1e-30,
-            **settings,
+            **tuning,
         )
         # The wrapper around this object costs more for each call than a whole solve does.
         self._core = self._problem._solver
@@ -89,17 +91,18 @@ class Solver:
     def _iterate(self, costs: Array, points: Array, multipliers: Array, has_time: HasTime) -> None:
         core = self._core
         solution, info = core.solution, core.info
-        for cost, point, multiplier in zip(costs, points, multipliers, strict=True):
+        each = zip(costs, points, multipliers, self._efforts, strict=True)
+        for cost, point, multiplier, (bursts, floor) in each:
             if not has_time():
                 return
             core.update_data_vec(cost, None, None)
             core.warm_start(point, multiplier)
-            for _ in self._bursts:
+            for _ in bursts:
                 core.solve()
                 status = info.status_val
                 if status == _INTERRUPTED:
                     signal.raise_signal(signal.SIGINT)  # OSQP swallowed a Ctrl-C
-                if status == _SOLVED or info.obj_val < self._floor:
+                if status == _SOLVED or info.obj_val < floor:
                     break
             point[:] = solution.x
             multiplier[:] = solution.y

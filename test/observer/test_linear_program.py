@@ -14,7 +14,7 @@ def problem(seed):
     box = point + scales * rng.uniform(0.5, 1, (2, 6)) * [[-1], [1]]
     limits = matrix @ point + rng.uniform(0.05, 0.5, (2, 8)) * [[-1], [1]]
     columns, rows = np.nonzero(matrix.T)
-    program = LinearProgram(Pattern(rows, columns, (8, 6), (1, 1)), np.arange(6), 2000)
+    program = LinearProgram(Pattern(rows, columns, (8, 6), (1, 1)), np.arange(6), [True] * 6, 1000)
     return program, matrix, box, limits
 
 
