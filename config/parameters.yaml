@@ -26,8 +26,8 @@
     # Messages that the transport keeps for each topic while the node is busy.
     queue_size: 1000
 
-    # With more than this many seconds of work waiting, the node publishes quick, wider bounds
-    # until it has caught up. With four times as much, it skips the oldest data.
+    # Once it is this many seconds behind, the node publishes quick, wider bounds until it has
+    # caught up. At four times as much, it skips the oldest data.
     max_lag: 0.5
 
     # Diagnostics name a signal that has had no usable value for this many seconds.

@@ -28,7 +28,7 @@ OPTIONS = {
     "learned_rate": Option(1.0, "Hz at which ~/learned_model is published", 0.001, 100),
     "marker_axes": Option("", "two or three states whose box goes to RViz, such as 'x, y'"),
     "queue_size": Option(1000, "messages that the transport keeps for each topic", 1, 5000),
-    "max_lag": Option(0.5, "seconds of waiting work before bounds are hurried", 0.001, 3600),
+    "max_lag": Option(0.5, "seconds behind at which bounds are hurried", 0.001, 3600),
     "silence_timeout": Option(
         1.0, "seconds without a value before diagnostics say so", 0.001, 10**6
     ),

@@ -1,6 +1,7 @@
 """Moves messages from the inlets through the stream, and keeps up when they come too fast."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -43,7 +44,8 @@ class Pump:
         self._max_lag = max_lag
         self._clock = node.get_clock()
         self._stream: Stream | None = None
-        self._step_time = 0.0  # a running mean, of steps that were not hurried
+        self._taken_at: deque[float] = deque(maxlen=2 * MOST_PENDING)  # by the wall clock
+        self._idle_at = 0.0
         self._hurrying = False
         self._doorbell: Doorbell | None = None
         self.inlets: list[Inlet] = []
@@ -95,6 +97,7 @@ class Pump:
             if value == value:
                 self._diagnostics.heard[name] = packet.arrival
         jumps = stream.clock_jumps
+        self._taken_at.append(time.perf_counter())
         stream.push(packet)
         if stream.clock_jumps != jumps:
             self._diagnostics.counts["clock_jumps"] += 1
@@ -123,22 +126,27 @@ class Pump:
             self._take_waiting()
             if stepped := stream.is_ready(self._now()):
                 self._step(stream)
-            self._hurrying &= stepped and stream.backlog > 0
+            if not (stepped and stream.backlog):
+                self._hurrying, self._idle_at = False, time.perf_counter()
         return True
 
+    def _lag(self, stream: Stream) -> float:
+        """How long the oldest message has waited for us, and not for other topics."""
+        while len(self._taken_at) > max(1, stream.backlog):
+            self._taken_at.popleft()
+        waited_for_topics = self._taken_at[0] + self._stepper.settings.max_delay
+        return time.perf_counter() - max(waited_for_topics, self._idle_at)
+
     def _step(self, stream: Stream) -> None:
-        lag = stream.backlog * self._step_time
+        lag = self._lag(stream)
+        self._hurrying |= lag > self._max_lag  # and on, until it has caught up
         if stream.backlog > MOST_PENDING or lag > _SHED_AT * self._max_lag:
-            stream.shed(keep=max(1, stream.backlog // (2 * _SHED_AT)))
-        self._hurrying |= lag > self._max_lag and stream.backlog > 2 * len(self.inlets)
-        backlog, start = stream.backlog, time.perf_counter()
-        if not backlog:
+            stream.shed(keep=len(self.inlets) + stream.backlog // _SHED_AT)
+            self._idle_at = time.perf_counter()  # the rest get their chance
             return
+        start = time.perf_counter()
         stream.step(self._hurrying)
-        seconds = time.perf_counter() - start
-        self._diagnostics.record_time(seconds, self._hurrying)
-        if not self._hurrying:
-            self._step_time += 0.05 * (seconds / (backlog - stream.backlog) - self._step_time)
+        self._diagnostics.record_time(time.perf_counter() - start, self._hurrying)
 
     def close(self) -> None:
         self.stop()

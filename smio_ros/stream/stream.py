@@ -87,7 +87,8 @@ class Stream:
         while len(self._queue) > keep:
             self._stepped, inputs, _ = self._queue.pop()
             self.stepper.skip(self._stepped, inputs)
-        self.drops.add(Cause.OVERLOAD, "the queue", before - len(self._queue))
+        if len(self._queue) < before:
+            self.drops.add(Cause.OVERLOAD, "the queue", before - len(self._queue))
 
     def finish(self) -> None:
         """No more data will come, so nothing need wait."""
