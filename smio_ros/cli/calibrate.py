@@ -26,9 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--margin",
         type=options.positive,
-        default=1.5,
+        default=1.4,
         metavar="FACTOR",
-        help="multiplies the least bounds that fit (default: 1.5)",
+        help="multiplies the least bounds that fit (default: 1.4)",
     )
     add(
         "--pin",
