@@ -19,7 +19,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a short soak: 3 minutes, not 20")
     print("| measure | result | from |\n|---|---|---|")
     for label, ratio, detail in _measures(parser.parse_args().quick):
-        print(f"| {label} | {ratio:.3g} | {detail} |", flush=True)
+        print(f"| {label} | {round(ratio, 2):g} | {detail} |", flush=True)
 
 
 if __name__ == "__main__":

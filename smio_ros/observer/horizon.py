@@ -9,16 +9,17 @@ import numpy as np
 
 from ..arithmetic import interval as iv
 from ..arithmetic.function import Plane
-from ..arithmetic.interval import Box
+from ..arithmetic.interval import Box, Interval
 from ..model.settings import Settings
-from .linear_program import LinearProgram, Pattern
-from .solver import HasTime
+from .linear_program import Indices, LinearProgram, Pattern
+from .solver import Array, HasTime
 from .stage import Sample, Stage
-from .system import Equation, System
+from .system import Equation, Learned, System
 from .update import abstracted
 from .wrapping import Target
 
 _NOW, _BEFORE = 0, 1
+_SLOW = 0.7  # a state's slope along itself
 
 
 class Horizon:
@@ -37,6 +38,7 @@ class Horizon:
         self._variables = [i for i in _shared_variables(system) if i not in self._folded]
         self._column = {index: column for column, index in enumerate(self._variables)}
         self._column |= {d: self._column[h] for d, h in self._folded.items()}
+        self._current = [self._folded.get(index, index) for index in range(len(system.names))]
         self._dynamics = [self._kept(each.function.variables) for each in system.dynamics]
         self._sensors = {
             output: kept
@@ -81,23 +83,32 @@ class Horizon:
         self._box_cells = np.array([box_cells, box_cells + 1])
         self._limit_cells = np.array([limit_cells, limit_cells + 1])
 
-        system = self._system
-        self._current = [self._folded.get(index, index) for index in range(len(system.names))]
-        wanted = [(0, index) for index in self._current]
-        for learned in system.learned:
-            wanted.append((self.lag, learned.h))
-            if (lag := self.lag + (not learned.unknown.static)) < length:
-                wanted += [(lag, j) for j in learned.arguments if j < len(system.names)]
-        self._wanted = list(dict.fromkeys(wanted))
-        chosen = np.array([(length - 1 - lag) * width + self._column[j] for lag, j in self._wanted])
+        chosen, patient = self._choose_bounds()
         self._wanted_cells = self._box_cells[:, chosen].T.copy()
         pattern = Pattern(row_of, columns, (len(rows), length * width), (height, width))
-        # Nothing else narrows a state that no output reads directly, so small gains there add up.
-        read = [self._kept(forms[0].function.variables) for forms in system.sensors]
-        patient = [
-            not lag and j < len(system.dynamics) and [j] not in read for lag, j in self._wanted
-        ]
         self._program = LinearProgram(pattern, chosen, patient, settings.iterations)
+
+    def _choose_bounds(self) -> tuple[Indices, list[bool]]:
+        """The columns to bound: the estimate, then the next samples. And which deserve patience."""
+        system = self._system
+        wanted = [(0, index) for index in self._current]
+        wanted += [(self.lag, learned.h) for learned in system.learned]
+        for learned in system.learned:
+            lag = self.lag + (not learned.unknown.static)
+            fresh = [j for j in learned.arguments if j in self._current and lag < self._length]
+            wanted += [(lag, j) for j in fresh if (self.lag, j) not in wanted]
+        wanted = list(dict.fromkeys(wanted))
+        # Small gains add up in a state that no output reads and that forgets its past slowly.
+        read = [self._kept(forms[0].function.variables) for forms in system.sensors]
+        slow = [
+            j
+            for j, equation in enumerate(system.dynamics)
+            if [j] not in read
+            and any(i == j and abs(s) > _SLOW for s, i in equation.abstraction.everywhere.terms)
+        ]
+        width, last = len(self._variables), self._length - 1
+        chosen = np.array([(last - lag) * width + self._column[j] for lag, j in wanted])
+        return chosen, [not lag and j in slow for lag, j in wanted]
 
     def extend(
         self, last: Stage | None, stage: Stage, measured: Sequence[Target], thorough: bool
@@ -173,18 +184,22 @@ class Horizon:
         cells[self._wanted_cells] = bounds
         for index, bound in zip(self._current, bounds, strict=False):
             stage.box[index] = bound
-        found = dict(zip(self._wanted, bounds, strict=True))
-        narrowed: list[Sample | None] = []
-        for learned, sample in zip(self._system.learned, stage.harvest, strict=False):
-            if sample:
-                lag = self.lag + (not learned.unknown.static)
-                sides = zip(sample.arguments, learned.arguments, strict=True)
-                sample = Sample(
-                    [iv.meet(side, found.get((lag, index), side)) for side, index in sides],
-                    iv.meet(sample.value, found.get((self.lag, learned.h), sample.value)),
-                )
-            narrowed.append(sample)
-        stage.harvest = narrowed
+        pairs = zip(self._system.learned, stage.harvest, strict=False)
+        stage.harvest = [
+            sample and self._smoothed(stage.table, each, sample) for each, sample in pairs
+        ]
+
+    def _smoothed(self, table: Array, learned: Learned, sample: Sample) -> Sample:
+        def narrowed(side: Interval, lag: int, index: int) -> Interval:
+            if lag >= self._length or not (index in self._current or index == learned.h):
+                return side
+            cell = 2 * self._column[index]
+            return iv.meet(side, (table.item(-1 - lag, cell), table.item(-1 - lag, cell + 1)))
+
+        lag = self.lag + (not learned.unknown.static)
+        sides = zip(sample.arguments, learned.arguments, strict=True)
+        arguments = [narrowed(side, lag, index) for side, index in sides]
+        return Sample(arguments, narrowed(sample.value, self.lag, learned.h))
 
 
 def _uses(equations: list[Equation]) -> Counter[int]:
