@@ -59,6 +59,7 @@ class Stepper:
         self._supervisor = Supervisor(self.system, settings, self.learner)
         self._held = [NOTHING_HELD] * len(model.inputs)
         self._first_given: dict[str, int] = {}  # the place of each input's first value
+        self._unrecorded: dict[str, int] = {}  # and of its last late one that changed no step
         self._history: deque[_Record] = deque(maxlen=HISTORY)
         self._input_index = {signal.name: index for index, signal in enumerate(model.inputs)}
         # These inputs act on the estimate of their own step, and not only on the next.
@@ -91,9 +92,8 @@ class Stepper:
         timeline, supervisor = self.timeline, self._supervisor
         place, memory = timeline.enter(stamp), supervisor.memory
         self._history.append(_Record(stamp, inputs, outputs, place, self.place, self._held, memory))
-        start = (
-            self.place if isinstance(memory.last, Stage) else None
-        )  # a box is for this very step
+        # After a restart there is only a box, and it is for this very step.
+        start = self.place if isinstance(memory.last, Stage) else None
         count = 1 if start is None else timeline.steps_between(start, place)
         if start is not None and count > LONGEST_BRIDGE:
             supervisor.restart()
@@ -129,20 +129,32 @@ class Stepper:
     def amend(self, stamp: int, inputs: Inputs) -> None:
         """Take in inputs whose stamp has been passed. NaN says that one was lost from then on."""
         place = self.timeline.place(stamp)
+        # Taking steps again would hold this value past a later one that is in no record.
+        inputs = {
+            name: (math.nan,) if place < self._unrecorded.get(name, place) else values
+            for name, values in inputs.items()
+        }
         later = [record for record in self._history if record.place > place]
+        news: Inputs = {}
         if len(later) < len(self._history):
-            held = later[0].held if later else self._held
-            if news := {n: v for n, v in inputs.items() if self._is_news(held, place, n, v)}:
+            holds = [*(record.held for record in later), self._held]
+            news = {n: v for n, v in inputs.items() if self._is_news(holds, place, n, v)}
+            if news:
                 self._retake(stamp, news, len(later))
         else:
             self._amend_forgotten(stamp, inputs)
+        for name in inputs.keys() - news.keys():
+            self._unrecorded[name] = max(place, self._unrecorded.get(name, place))
         self._hold(place, inputs)
 
-    def _is_news(self, held: list[Held], place: int, name: str, values: Sequence[float]) -> bool:
-        """Whether the steps from `place` on assumed some other value."""
+    def _is_news(
+        self, holds: list[list[Held]], place: int, name: str, values: Sequence[float]
+    ) -> bool:
+        """Whether a step from `place` on assumed some other, older value."""
         index = self._input_index[name]
-        assumed = self.timeline.value_at(index, held[index], place)
-        return usable(assumed) and any(value != assumed for value in values)
+        older = {held[index] for held in holds if held[index].place <= place}
+        assumed = (self.timeline.value_at(index, held, place) for held in older)
+        return any(usable(old) and value != old for old in assumed for value in values)
 
     def _retake(self, stamp: int, inputs: Inputs, steps: int) -> None:
         later = [self._undo() for _ in range(steps)]
@@ -200,4 +212,5 @@ class Stepper:
         self.place = self.timeline.origin = None
         self._held = [NOTHING_HELD] * len(self._held)
         self._first_given.clear()
+        self._unrecorded.clear()
         self.learner.settle()
