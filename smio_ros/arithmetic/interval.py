@@ -25,7 +25,6 @@ ONE: Interval = (1.0, 1.0)
 UNIT: Interval = (-1.0, 1.0)
 POSITIVE: Interval = (0.0, inf)
 PI: Interval = (math.pi, nextafter(math.pi, inf))
-HALF_PI: Interval = (PI[0] / 2, PI[1] / 2)
 TURN: Interval = (PI[0] * 2, PI[1] * 2)
 CIRCLE: Interval = (-PI[1], PI[1])
 

@@ -1,6 +1,7 @@
 """Finding a CSV log's header, its delimiter, and the column of each signal."""
 
 import csv
+import itertools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -117,18 +118,15 @@ def _read_header(line: int, delimiter: str, names: list[str], model: Model, path
                 f"{suggest(signal.source.column, shown, 'columns')} Rename one, or set 'column'."
             )
         signals[signal.name] = column
-    for signal in model.signals:
-        for other in model.signals:
-            shared = signals[signal.name] == signals[other.name]
-            if (
-                shared
-                and signal.source.column != other.source.column
-                and signal.source.column.casefold() == other.source.column.casefold()
-            ):
-                raise SmioError(
-                    f"{place}: '{names[signals[signal.name]]}' could be {signal.name} or "
-                    f"{other.name}. Give each a column, in its own letter case."
-                )
+    for first, second in itertools.combinations(model.signals, 2):
+        spellings = {first.source.column, second.source.column}
+        if signals[first.name] == signals[second.name] and len(spellings) > len(
+            {*map(_plain, spellings)}
+        ):
+            raise SmioError(
+                f"{place}: '{names[signals[first.name]]}' could be {first.name} or "
+                f"{second.name}. Give each a column, in its own letter case."
+            )
     time = _time_column(
         ["" if n in signals.values() else name for n, name in enumerate(names)], place
     )
