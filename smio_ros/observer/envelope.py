@@ -26,6 +26,11 @@ def centre_and_radius(side: Interval) -> tuple[float, float]:
     return centre, max(side[1] - centre, centre - side[0]) + 4 * iv.EPSILON * abs(centre)
 
 
+def tightest(below: Array, above: Array) -> Interval:
+    """The best of the samples' bounds. On small arrays, argmax is much quicker than max."""
+    return below.item(below.argmax()), above.item(above.argmin())
+
+
 class Envelope:
     """Bounds on an unknown function h.
 
@@ -80,8 +85,7 @@ class Envelope:
         """Bounds on h over a box of arguments. Raises Empty if the samples disagree."""
         if not self.samples:
             return self.limits
-        below, above = self.cones(box)
-        lower, upper = below.item(below.argmax()), above.item(above.argmin())
+        lower, upper = tightest(*self.cones(box))
         # Each was rounded once more when the distance was added.
         lower, upper = math.nextafter(lower, -math.inf), math.nextafter(upper, math.inf)
         return iv.meet((lower, upper), self.limits)

@@ -12,7 +12,7 @@ from ..arithmetic.interval import Box, Interval, Terms
 from ..errors import SmioError
 from ..model.settings import Settings
 from .abstraction import Fitter
-from .envelope import Envelope, empty_envelope
+from .envelope import Envelope, empty_envelope, tightest
 from .solver import Array
 from .stage import Sample
 from .system import Learned, System
@@ -52,7 +52,7 @@ class Window:
         others = envelope.limits
         if count:
             below, above = envelope.cones(centre)
-            others = below.item(below.argmax()), above.item(above.argmin())
+            others = tightest(below, above)
             worth = max(own[0] - others[0], others[1] - own[1])
             if count == self._size:
                 victim = self._victim(worth)
@@ -83,7 +83,7 @@ class Window:
             below, above = self.envelope.cones([(iv.midpoint(side),) * 2 for side in sides])
             lower, upper = below.item(slot), above.item(slot)
             below[slot], above[slot] = -math.inf, math.inf
-            others = self._others[:, slot] = below.item(below.argmax()), above.item(above.argmin())
+            others = self._others[:, slot] = tightest(below, above)
             worths[slot] = max(lower - others[0], others[1] - upper)
             if worths[slot] <= 0 or slot == worths.argmin():
                 return slot if worths[slot] < worth else None
