@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from smio_ros.model.types import Model
-from smio_ros.observer.stepper import Stepper
+from smio_ros.observer.history.stepper import Stepper
 from smio_ros.offline.csv_log import CsvOptions
 from smio_ros.offline.replay import Scored, open_log, replay
 from smio_ros.stream.drops import Drops

@@ -15,8 +15,8 @@ from filterpy.kalman import ExtendedKalmanFilter
 from smio_ros.arithmetic.function import Function
 from smio_ros.arithmetic.operations import wrap
 from smio_ros.model.types import Model
-from smio_ros.observer.solver import Array
-from smio_ros.observer.system import System
+from smio_ros.observer.abstraction.solver import Array
+from smio_ros.observer.abstraction.system import System
 from smio_ros.offline.simulation import Row
 
 _TUNING_ROWS = 600

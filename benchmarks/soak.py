@@ -16,7 +16,7 @@ from pathlib import Path
 from smio_ros import load_model
 from smio_ros.model.loader import model_from_text
 from smio_ros.model.types import Model
-from smio_ros.observer.stepper import Stepper
+from smio_ros.observer.history.stepper import Stepper
 from smio_ros.offline.log import Record, Truth
 from smio_ros.offline.replay import replay
 from smio_ros.offline.simulation import Plant

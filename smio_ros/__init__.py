@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .errors import SmioError
     from .model.loader import load_model
-    from .observer.envelope import Envelope
-    from .observer.estimate import Estimate, Fault, Status
+    from .observer.faults.estimate import Estimate, Fault, Status
+    from .observer.learning.envelope import Envelope
     from .observer.observer import Observer
     from .offline.learned_file import load_learned, save_learned
     from .stream.results import envelopes_from_message
@@ -36,12 +36,12 @@ __path__ = [*extend_path(__path__, __name__), str(GENERATED_FOLDER)]
 
 # Loaded on first use, so that a node that wants only the messages does not wait for SciPy.
 _HOMES = {
-    "Envelope": "observer.envelope",
-    "Estimate": "observer.estimate",
-    "Fault": "observer.estimate",
+    "Envelope": "observer.learning.envelope",
+    "Estimate": "observer.faults.estimate",
+    "Fault": "observer.faults.estimate",
     "Observer": "observer.observer",
     "SmioError": "errors",
-    "Status": "observer.estimate",
+    "Status": "observer.faults.estimate",
     "envelopes_from_message": "stream.results",
     "load_learned": "offline.learned_file",
     "load_model": "model.loader",

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 from ..arithmetic.function import Plane
 from ..model.loader import load_model
-from ..observer.stability import Analysis
-from ..observer.system import System
+from ..observer.abstraction.system import System
+from ..observer.step.paper.stability import Analysis
 from ..offline.summary import table
 from . import options
 

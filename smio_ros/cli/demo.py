@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from ..errors import SmioError
 from ..model.loader import load_model
 from ..model.types import Model
-from ..observer.estimate import Status
+from ..observer.faults.estimate import Status
 from ..offline.plot import Plot
 from ..offline.summary import table
 from ..ros import loopback_only, require_ros

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..errors import SmioError
 from ..model.loader import load_model
-from ..observer.stepper import Stepper
+from ..observer.history.stepper import Stepper
 from ..offline.learned_file import load_learned, save_learned
 from ..offline.outputs import result_writer
 from ..offline.plot import Plot

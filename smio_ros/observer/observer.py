@@ -6,10 +6,10 @@ from time import perf_counter
 
 from ..errors import SmioError, suggest
 from ..model.types import Model
-from .envelope import Envelope
-from .estimate import Estimate
-from .stepper import Stepper
-from .timeline import LATEST_TIME, SECOND, usable
+from .faults.estimate import Estimate
+from .history.stepper import Stepper
+from .history.timeline import LATEST_TIME, SECOND, usable
+from .learning.envelope import Envelope
 
 Values = Mapping[str, float | None]
 

@@ -5,7 +5,7 @@ import re
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal, InvalidOperation
 
-from ..observer.timeline import LATEST_TIME, SECOND
+from ..observer.history.timeline import LATEST_TIME, SECOND
 
 TIME_UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 DATE_ORDERS = ("day-first", "month-first")

@@ -13,7 +13,7 @@ from typing import TextIO
 from ..errors import SmioError
 from ..files import LEGACY_BYTES, encoding_of
 from ..model.types import Input, Model
-from ..observer.timeline import SECOND, usable
+from ..observer.history.timeline import SECOND, usable
 from ..stream.drops import Cause, Drops
 from ..stream.packet import Packet
 from . import cells

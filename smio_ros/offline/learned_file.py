@@ -12,8 +12,8 @@ from ..errors import SmioError
 from ..files import PathLike, read_bytes, written_whole
 from ..model.loader import model_from_text
 from ..model.types import Model
-from ..observer.envelope import Envelope, empty_envelope
-from ..observer.stage import Sample
+from ..observer.abstraction.belief import Sample
+from ..observer.learning.envelope import Envelope, empty_envelope
 
 KIND = "smio_ros learned model"
 FORMAT = 1

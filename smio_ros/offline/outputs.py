@@ -9,9 +9,9 @@ from typing import Any
 from ..errors import SmioError
 from ..files import is_stream, written_whole
 from ..model.types import Model
-from ..observer.estimate import Estimate
-from ..observer.stepper import Stepper
-from ..observer.timeline import SECOND
+from ..observer.faults.estimate import Estimate
+from ..observer.history.stepper import Stepper
+from ..observer.history.timeline import SECOND
 from ..stream.results import consistency_fields, estimate_fields, learned_fields
 from .bags.writer import BAG_SUFFIXES, header, new_bag
 from .composer import Composer

@@ -11,9 +11,9 @@ import numpy as np
 from ..errors import SmioError
 from ..files import written_whole
 from ..model.types import Model, State, Unknown
-from ..observer.envelope import Envelope
-from ..observer.estimate import Status
-from ..observer.solver import Array
+from ..observer.abstraction.solver import Array
+from ..observer.faults.estimate import Status
+from ..observer.learning.envelope import Envelope
 from .summary import nearest_turn
 
 _MOST_COLUMNS = 4000  # beyond this, neighbours are merged, so memory stays bounded

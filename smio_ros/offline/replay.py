@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from ..model.types import Model
-from ..observer.estimate import Estimate
-from ..observer.stepper import Stepper
+from ..observer.faults.estimate import Estimate
+from ..observer.history.stepper import Stepper
 from ..stream.drops import Drops
 from ..stream.queue import MOST_PENDING
 from ..stream.stream import Stream

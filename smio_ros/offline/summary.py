@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..model.types import Model
-from ..observer.estimate import Estimate, Status
+from ..observer.faults.estimate import Estimate, Status
 
 
 def nearest_turn(angle: float, lower: float, upper: float) -> float:

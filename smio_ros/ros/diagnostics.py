@@ -9,8 +9,8 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from ..observer.estimate import Estimate
-from ..observer.timeline import SECOND
+from ..observer.faults.estimate import Estimate
+from ..observer.history.timeline import SECOND
 from ..stream.drops import Cause, Drops
 from .inlet import Inlet
 

@@ -9,7 +9,7 @@ from typing import Any
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
-from ..observer.timeline import SECOND
+from ..observer.history.timeline import SECOND
 
 
 def take(subscription: Any) -> tuple[Any, dict[str, Any]] | None:

@@ -7,9 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import SmioError
-from ..observer.envelope import Envelope
-from ..observer.stage import Sample
-from ..observer.stepper import Stepper
+from ..observer.abstraction.belief import Sample
+from ..observer.history.stepper import Stepper
+from ..observer.learning.envelope import Envelope
 from ..offline.learned_file import load_learned, save_learned
 
 

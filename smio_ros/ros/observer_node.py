@@ -11,7 +11,7 @@ from rclpy.parameter import Parameter
 
 from ..errors import SmioError
 from ..model.loader import load_model
-from ..observer.stepper import Stepper
+from ..observer.history.stepper import Stepper
 from .diagnostics import Diagnostics
 from .keeper import Keeper
 from .outlets import Outlets, marker_indices

@@ -9,8 +9,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 from smio_ros.msg import Consistency, IntervalEstimate, LearnedModel, LearnedUnknown
 
 from ..errors import SmioError, suggest
-from ..observer.estimate import Estimate, Status
-from ..observer.stepper import Stepper
+from ..observer.faults.estimate import Estimate, Status
+from ..observer.history.stepper import Stepper
 from ..stream.results import consistency_fields, estimate_fields, learned_fields
 from .messages import fill
 

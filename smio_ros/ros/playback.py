@@ -9,7 +9,7 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
-from ..observer.timeline import SECOND
+from ..observer.history.timeline import SECOND
 from .runtime import is_stopping
 
 _PATIENCE = 15.0  # seconds to wait for subscribers

@@ -9,8 +9,8 @@ from rclpy.node import Node
 
 from ..errors import SmioError
 from ..model.types import Input
-from ..observer.estimate import Estimate
-from ..observer.stepper import Stepper
+from ..observer.faults.estimate import Estimate
+from ..observer.history.stepper import Stepper
 from ..stream.decoder import Decoder, signals_by_topic
 from ..stream.drops import Cause
 from ..stream.queue import MOST_PENDING

@@ -10,7 +10,7 @@ from smio_ros.srv import QueryEnvelope, Reset
 
 from ..arithmetic.interval import Interval
 from ..errors import SmioError, suggest
-from ..observer.stepper import Stepper
+from ..observer.history.stepper import Stepper
 from .keeper import Keeper
 
 Answer = Callable[[Any, Any], None]

@@ -6,7 +6,7 @@ from typing import Any
 from rclpy.node import Node
 
 from ..model.types import Model
-from ..observer.timeline import SECOND
+from ..observer.history.timeline import SECOND
 from ..offline.bags.bag_log import TRUTH_TOPIC
 from ..offline.composer import Composer
 from ..offline.simulation import Row

@@ -9,7 +9,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from smio_ros.msg import IntervalEstimate, LearnedModel
 
-from ..observer.timeline import SECOND
+from ..observer.history.timeline import SECOND
 from ..offline.bags.bag_log import TRUTH_TOPIC
 from ..stream.decoder import nanoseconds
 

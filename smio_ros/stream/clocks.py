@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from ..observer.timeline import SECOND
+from ..observer.history.timeline import SECOND
 from .packet import Packet
 
 _PATIENCE = SECOND  # for a first stamped message

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import SmioError
 from ..model.types import Input, Model, Output
-from ..observer.timeline import SECOND, usable
+from ..observer.history.timeline import SECOND, usable
 from .drops import Cause, Drops
 from .fields import Field, Unreadable, field_names
 from .packet import Packet

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..observer.timeline import SECOND
+from ..observer.history.timeline import SECOND
 from .packet import Packet
 
 _SILENCE = SECOND  # after which a lone stamp from the future is believed

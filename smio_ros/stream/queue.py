@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ..observer.timeline import Inputs, Timeline, joined, usable
+from ..observer.history.timeline import Inputs, Timeline, joined, usable
 from .drops import Cause, Drops
 from .jumps import Entry
 

@@ -7,10 +7,10 @@ from typing import Any
 from ..arithmetic import interval as iv
 from ..errors import SmioError
 from ..model.types import Lipschitz
-from ..observer.envelope import Envelope
-from ..observer.estimate import Estimate
-from ..observer.stage import Sample
-from ..observer.stepper import Stepper
+from ..observer.abstraction.belief import Sample
+from ..observer.faults.estimate import Estimate
+from ..observer.history.stepper import Stepper
+from ..observer.learning.envelope import Envelope
 
 Fields = dict[str, Any]
 

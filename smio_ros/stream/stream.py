@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 
-from ..observer.estimate import Estimate
-from ..observer.stepper import Stepper
-from ..observer.timeline import SECOND
+from ..observer.faults.estimate import Estimate
+from ..observer.history.stepper import Stepper
+from ..observer.history.timeline import SECOND
 from .clocks import Stamper
 from .drops import Cause, Drops
 from .jumps import Entry, Jury, Suspect

@@ -9,8 +9,8 @@ from smio_ros.arithmetic import interval as iv
 from smio_ros.arithmetic.expression import variable
 from smio_ros.arithmetic.function import Function
 from smio_ros.arithmetic.parser import parse
-from smio_ros.observer.abstraction import Abstraction
-from smio_ros.observer.propagation import decomposition
+from smio_ros.observer.abstraction.abstraction import Abstraction
+from smio_ros.observer.step.enclosure import decomposition
 from support.random_models import BOUNDED
 
 NAMES = {name: variable(name) for name in "xy"}

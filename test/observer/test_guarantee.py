@@ -10,7 +10,7 @@ import pytest
 
 from smio_ros import Observer, load_learned, save_learned
 from smio_ros.arithmetic.function import Function
-from smio_ros.observer.solver import Solver
+from smio_ros.observer.abstraction.solver import Solver
 from support import assert_sound, example, late_widths, run, simulated
 from support.random_models import random_model
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from smio_ros.observer.linear_program import LinearProgram, Pattern
-from smio_ros.observer.solver import always
+from smio_ros.observer.abstraction.linear_program import LinearProgram, Pattern
+from smio_ros.observer.abstraction.solver import always
 
 
 def problem(seed):

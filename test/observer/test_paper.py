@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from smio_ros import Observer
-from smio_ros.observer.abstraction import less
-from smio_ros.observer.pseudo_inverse import gain
-from smio_ros.observer.stability import Analysis, best_contraction
-from smio_ros.observer.stage import Sample
-from smio_ros.observer.system import System
+from smio_ros.observer.abstraction.abstraction import less
+from smio_ros.observer.abstraction.belief import Sample
+from smio_ros.observer.abstraction.system import System
+from smio_ros.observer.step.paper.stability import Analysis, best_contraction
+from smio_ros.observer.step.pseudo_inverse import gain
 from support import example, model_of, run, simulated
 from support.random_models import random_model
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from smio_ros import Observer, SmioError, Status
-from smio_ros.observer.faults import Supervisor
+from smio_ros.observer.faults.supervisor import Supervisor
 from support import assert_sound, example, model_of, simulated
 
 

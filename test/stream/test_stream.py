@@ -7,7 +7,7 @@ import time
 import pytest
 
 from smio_ros import Status
-from smio_ros.observer.stepper import Stepper
+from smio_ros.observer.history.stepper import Stepper
 from smio_ros.offline.log import Record
 from smio_ros.offline.replay import replay
 from smio_ros.stream.drops import Cause, Drops

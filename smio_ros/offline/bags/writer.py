@@ -11,7 +11,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 
 from ...errors import SmioError
 from ...files import written_whole
-from ...observer.timeline import SECOND
+from ...observer.history.timeline import SECOND
 from .definitions import standard_types, with_installed
 
 BAG_SUFFIXES = ("", ".mcap", ".db3")

@@ -13,7 +13,7 @@ from ...arithmetic.expression import Expression
 from ...arithmetic.function import Function
 from ...arithmetic.operations import wrap
 from ...model.types import Model, Noise, Unknown
-from ...observer.solver import Array
+from ...observer.abstraction.solver import Array
 from .bounds import Bound
 from .trials import KeptLog, new_stepper
 

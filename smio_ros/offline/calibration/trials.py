@@ -9,9 +9,9 @@ import numpy as np
 from ...model.loader import model_from_text
 from ...model.settings import Settings
 from ...model.types import Model
-from ...observer.envelope import Envelope
-from ...observer.solver import Array
-from ...observer.stepper import Stepper
+from ...observer.abstraction.solver import Array
+from ...observer.history.stepper import Stepper
+from ...observer.learning.envelope import Envelope
 from ...stream.drops import Drops
 from ..log import Record
 from ..replay import Scored, replay

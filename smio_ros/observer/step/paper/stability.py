@@ -14,13 +14,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arithmetic import interval as iv
-from ..arithmetic.function import Plane
-from ..arithmetic.interval import Box
-from .abstraction import Abstraction
-from .pseudo_inverse import analysed_outputs, gain, slope_matrix
-from .solver import Array
-from .system import Equation, System
+from ....arithmetic import interval as iv
+from ....arithmetic.function import Plane
+from ....arithmetic.interval import Box
+from ...abstraction.abstraction import Abstraction
+from ...abstraction.equation import Equation
+from ...abstraction.solver import Array
+from ...abstraction.system import System
+from ..pseudo_inverse import analysed_outputs, gain, slope_matrix
 
 _ROUNDING = 1e-9  # relative: far more than outward rounding adds in a step, and this analysis errs
 _STAMP_WIDTH = 4e-9  # of dt

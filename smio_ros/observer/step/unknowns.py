@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from ..arithmetic import angles
-from ..arithmetic import interval as iv
-from ..arithmetic.function import Plane
-from ..arithmetic.interval import Box, Interval
-from .learning import Window
-from .stage import Sample, Stage
-from .system import Learned, System
+from ...arithmetic import angles
+from ...arithmetic import interval as iv
+from ...arithmetic.function import Plane
+from ...arithmetic.interval import Box, Interval
+from ..abstraction.belief import Sample, Stage
+from ..abstraction.system import Learned, System
+from ..learning.window import Window
 
 
 class Unknowns:

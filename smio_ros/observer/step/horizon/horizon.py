@@ -7,16 +7,17 @@ from itertools import chain
 
 import numpy as np
 
-from ..arithmetic import interval as iv
-from ..arithmetic.function import Plane
-from ..arithmetic.interval import Box, Interval
-from ..model.settings import Settings
-from .linear_program import Indices, LinearProgram, Pattern
-from .solver import Array, HasTime
-from .stage import Sample, Stage
-from .system import Equation, Learned, System
-from .update import abstracted
-from .wrapping import Target
+from ....arithmetic import interval as iv
+from ....arithmetic.function import Plane
+from ....arithmetic.interval import Box, Interval
+from ....model.settings import Settings
+from ...abstraction.belief import Sample, Stage
+from ...abstraction.equation import Equation
+from ...abstraction.linear_program import Indices, LinearProgram, Pattern
+from ...abstraction.solver import Array, HasTime
+from ...abstraction.system import Learned, System
+from ..update import abstracted
+from ..wrapping import Target
 
 _NOW, _BEFORE = 0, 1
 _SLOW = 0.7  # a state's slope along itself

@@ -1,25 +1,21 @@
-"""Which samples are kept: a bounded window, fed through a quarantine."""
+"""Which samples of an unknown are kept."""
 
 import math
-from collections import deque
-from collections.abc import Mapping
 
 import numpy as np
 
-from ..arithmetic import interval as iv
-from ..arithmetic.function import Plane
-from ..arithmetic.interval import Box, Interval, Terms
-from ..errors import SmioError
-from ..model.settings import Settings
-from .abstraction import Fitter
-from .envelope import Envelope, empty_envelope, tightest
-from .solver import Array
-from .stage import Sample
-from .system import Learned, System
+from ...arithmetic import interval as iv
+from ...arithmetic.function import Plane
+from ...arithmetic.interval import Box, Interval, Terms
+from ...model.settings import Settings
+from ..abstraction.abstraction import Fitter
+from ..abstraction.belief import Sample
+from ..abstraction.solver import Array
+from ..abstraction.system import Learned, System
+from .envelope import empty_envelope, tightest
 
-QUARANTINE = 10  # steps that a sample waits, in case a fault comes to light
 _MOST_REVIEWS = 3  # of stale worths, for each eviction
-_NEVER = -(2**63)
+NEVER = -(2**63)
 
 
 class Window:
@@ -41,7 +37,7 @@ class Window:
         self._stamps = np.empty(self._size, np.int64)
         self._fitter = Fitter(self)
 
-    def add(self, sample: Sample, stamp: int = _NEVER) -> None:
+    def add(self, sample: Sample, stamp: int = NEVER) -> None:
         envelope = self.envelope
         spread = envelope.reach([0.5 * iv.width(side) for side in sample.arguments])
         own = sample.value[0] - spread, sample.value[1] + spread
@@ -101,7 +97,7 @@ class Window:
 
     def settle(self) -> None:
         """Make the samples timeless, since the clock that stamped them has ended."""
-        self._stamps[:] = _NEVER
+        self._stamps[:] = NEVER
 
     def sample(self, points: Array) -> tuple[Array, Array]:
         bounds = np.array([self._bounds([(x, x) for x in point]) for point in points.tolist()])
@@ -123,68 +119,3 @@ class Window:
         flat = Plane([(0.0, index) for index in self.variables], value)
         outer = Plane(flat.terms, self.envelope.limits)
         return self._fitter.over(box, flat, outer) if self.envelope.samples else flat
-
-
-class Learner:
-    """The windows of all learned unknowns. Samples from around a fault never reach them."""
-
-    def __init__(self, system: System, settings: Settings) -> None:
-        self.windows = [Window(system, learned, settings) for learned in system.learned]
-        self.active = settings.learning
-        self.erasures = 0
-        self._waiting: deque[tuple[int, list[Sample | None]]] = deque()
-        self._pause = settings.horizon + QUARANTINE
-        self._paused_for = 0
-
-    @property
-    def has_samples(self) -> bool:
-        return any(window.envelope.samples for window in self.windows)
-
-    def envelopes(self) -> dict[str, Envelope]:
-        """Copies, which later steps leave alone."""
-        return {window.envelope.name: window.envelope.copy() for window in self.windows}
-
-    def adopt(self, envelopes: Mapping[str, Envelope]) -> None:
-        """Add the samples of envelopes that were learned for the same unknowns."""
-        windows = {window.envelope.name: window for window in self.windows}
-        for name, envelope in envelopes.items():
-            if name not in windows or windows[name].envelope.lipschitz != envelope.lipschitz:
-                raise SmioError(
-                    f"learned: '{name}' is from another model. Leave it out, or learn again."
-                )
-            for sample in envelope.samples:
-                windows[name].add(sample)
-
-    def drop_waiting(self) -> None:
-        self._waiting.clear()
-
-    def offer(self, stamp: int, samples: list[Sample | None]) -> None:
-        if self._paused_for:
-            self._paused_for -= 1
-        elif self.active and samples:
-            self._waiting.append((stamp, samples))
-            if len(self._waiting) > QUARANTINE:
-                taken, ready = self._waiting.popleft()
-                for window, sample in zip(self.windows, ready, strict=True):
-                    if sample:
-                        window.add(sample, taken)
-
-    def distrust(self) -> None:
-        """Drop what is waiting, and take nothing until the horizon has passed this step."""
-        self._waiting.clear()
-        self._paused_for = self._pause
-
-    def erase(self) -> None:
-        self.erasures += 1
-        self.forget_since(_NEVER)
-
-    def forget_since(self, stamp: int) -> None:
-        while self._waiting and self._waiting[-1][0] >= stamp:
-            self._waiting.pop()
-        for window in self.windows:
-            window.forget_since(stamp)
-
-    def settle(self) -> None:
-        self._waiting.clear()
-        for window in self.windows:
-            window.settle()

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from ..arithmetic import interval as iv
-from ..arithmetic.interval import Interval
-from .stage import Move
-from .system import System, less_noise, longest_step
+from ...arithmetic import interval as iv
+from ...arithmetic.interval import Interval
+from ..abstraction.belief import Move
+from ..abstraction.system import System, less_noise, longest_step
 
 SECOND = 10**9  # stamps are whole nanoseconds
 LATEST_TIME = 9e9  # seconds, so that a stamp fits in 64 bits

@@ -3,19 +3,19 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..arithmetic import interval as iv
-from ..arithmetic.interval import Box
-from ..model.settings import Settings
+from ...arithmetic import interval as iv
+from ...arithmetic.interval import Box
+from ...model.settings import Settings
+from ..abstraction.belief import Move, Stage
+from ..abstraction.solver import HasTime
+from ..abstraction.system import System
+from ..learning.learner import Learner
+from ..step.method import HorizonMethod, Method
+from ..step.paper.method import PaperMethod
+from ..step.propagation import begin
 from .estimate import Fault, Status, Verdict
 from .evidence import Outcome, absorb, without
 from .health import HEALTHY, Health
-from .learning import Learner
-from .method import HorizonMethod, Method
-from .paper import PaperMethod
-from .propagation import begin
-from .solver import HasTime
-from .stage import Move, Stage
-from .system import System
 
 _TRAIL = 20  # past steps that the witness hears when it is called
 

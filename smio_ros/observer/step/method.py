@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from ..arithmetic.interval import Box
-from ..model.settings import Settings
-from .horizon import Horizon
-from .learning import Window
-from .propagation import arrive, begin, enclose
-from .solver import HasTime
-from .stage import Move, Stage
-from .system import System
+from ...arithmetic.interval import Box
+from ...model.settings import Settings
+from ..abstraction.belief import Move, Stage
+from ..abstraction.solver import HasTime
+from ..abstraction.system import System
+from ..learning.window import Window
+from .enclosure import enclose
+from .horizon.horizon import Horizon
+from .propagation import arrive, begin
 from .unknowns import Unknowns, samples_of
 from .update import Contractor
 from .wrapping import targets

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arithmetic import angles
-from ..arithmetic import interval as iv
-from ..arithmetic.interval import Box
+from ...arithmetic import angles
+from ...arithmetic import interval as iv
+from ...arithmetic.interval import Box
+from ..abstraction.belief import Stage
+from ..abstraction.solver import Array
+from ..abstraction.system import System
 from .evidence import excess, predicted
-from .solver import Array
-from .stage import Stage
-from .system import System
 
 
 class _Worded(IntEnum):

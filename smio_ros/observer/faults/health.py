@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
-from ..model.settings import Settings
-from .stage import Move
+from ...model.settings import Settings
+from ..abstraction.belief import Move
 
 _FORGIVEN = 0.25  # of a strike, for each reading that agrees
 _HEAD_START = 5  # steps that the other sensors get after a restart, so that blame stays put

@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 
-from ..arithmetic import interval as iv
-from ..arithmetic.interval import Box
-from .learning import Window
-from .propagation import arrive, begin, decomposition
-from .pseudo_inverse import GlobalUpdate, PseudoInverse
-from .solver import HasTime
-from .stage import Move, Stage
-from .system import System
-from .unknowns import narrow_unknown, samples_of
-from .update import MOST_PASSES, shrank
-from .wrapping import targets
+from ....arithmetic import interval as iv
+from ....arithmetic.interval import Box
+from ...abstraction.belief import Move, Stage
+from ...abstraction.solver import HasTime
+from ...abstraction.system import System
+from ...learning.window import Window
+from ..enclosure import decomposition
+from ..propagation import arrive, begin
+from ..pseudo_inverse import GlobalUpdate, PseudoInverse
+from ..unknowns import narrow_unknown, samples_of
+from ..update import MOST_PASSES, shrank
+from ..wrapping import targets
 
 
 class PaperMethod:

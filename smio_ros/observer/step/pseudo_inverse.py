@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arithmetic import interval as iv
-from ..arithmetic.function import Plane
-from ..arithmetic.interval import Box, Interval
-from .solver import Array
-from .system import System
+from ...arithmetic import interval as iv
+from ...arithmetic.function import Plane
+from ...arithmetic.interval import Box, Interval
+from ..abstraction.solver import Array
+from ..abstraction.system import System
 from .wrapping import Target
 
 _DETERMINED = 1e-9  # a row of I - A†A below this counts as zero

@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ..arithmetic import angles
-from ..arithmetic import interval as iv
-from ..arithmetic.function import Function
-from ..arithmetic.interval import Box, Interval
-from .stage import Stage
-from .system import Equation, System
+from ...arithmetic import angles
+from ...arithmetic import interval as iv
+from ...arithmetic.function import Function
+from ...arithmetic.interval import Box, Interval
+from ..abstraction.belief import Stage
+from ..abstraction.equation import Equation
+from ..abstraction.system import System
 
 
 class Target(NamedTuple):

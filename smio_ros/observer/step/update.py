@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from ..arithmetic import interval as iv
-from ..arithmetic.function import Plane
-from ..arithmetic.interval import Box
-from ..arithmetic.inverse import narrow_sum
+from ...arithmetic import interval as iv
+from ...arithmetic.function import Plane
+from ...arithmetic.interval import Box
+from ...arithmetic.inverse import narrow_sum
+from ..abstraction.system import System
 from .pseudo_inverse import GlobalUpdate
-from .system import System
 from .wrapping import Target
 
 MOST_PASSES = 8

@@ -1,13 +1,11 @@
-"""The states' next intervals: the interval value, the decomposition and the abstraction, met."""
+"""A function's range over a box: the interval value, the decomposition and the abstraction, met."""
 
 import math
 
-from ..arithmetic import angles
-from ..arithmetic import interval as iv
-from ..arithmetic.function import Function, Plane
-from ..arithmetic.interval import Box, Interval
-from .stage import Move, Stage
-from .system import Equation, System
+from ...arithmetic import interval as iv
+from ...arithmetic.function import Function, Plane
+from ...arithmetic.interval import Box, Interval
+from ..abstraction.equation import Equation
 
 _NEARLY_AFFINE = 0.02  # with a gap below this share of the width, a decomposition cannot help
 
@@ -44,37 +42,3 @@ def enclose(equation: Equation, box: Box, slack: float, thorough: bool) -> tuple
         value = iv.meet(value, decomposition(function, function.gradient(trace), box))
     # The width that `smio check` states rests on the global abstraction.
     return iv.meet(value, equation.abstraction.everywhere.over(box)), plane
-
-
-def begin(system: System, last: Stage | Box, move: Move) -> Stage:
-    """A new stage with the step's data, after the last stage or from a starting box."""
-    origin = None
-    if isinstance(last, Stage):
-        box, origin = system.limits.copy(), last.box.copy()
-        origin[system.dt] = move.dt
-        for index in move.lapsed:
-            origin[index] = system.limits[index]
-    else:
-        box = last.copy()
-    box[system.dt] = move.dt
-    for index, value in zip(system.inputs, move.inputs, strict=True):
-        box[index] = value
-    return Stage(move, box, origin, prior=box)
-
-
-def arrive(system: System, stage: Stage, value: Interval, plane: Plane) -> None:
-    """Record the next state's interval and plane, with its noise added and an angle centred."""
-    index = len(stage.dynamics)
-    noise = stage.move.noises.estimated[index]
-    value, offset = iv.add(value, noise), iv.add(plane.offset, noise)
-    if index not in system.wrapped:
-        stage.box[index] = iv.meet(value, system.limits[index])
-    elif angles.fills_circle(value):
-        # The angle is given a new value in the circle, an unknown number of turns from the old.
-        stage.box[index] = iv.CIRCLE
-        stage.dynamics.append(None)
-        return
-    else:
-        turns = angles.turns_to_centre(value)
-        stage.box[index], offset = angles.turned(value, turns), angles.turned(offset, turns)
-    stage.dynamics.append(Plane(plane.terms, offset))

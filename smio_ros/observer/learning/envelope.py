@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..arithmetic import angles
-from ..arithmetic import interval as iv
-from ..arithmetic.interval import Box, Interval
-from ..errors import SmioError, suggest
-from ..model.types import Lipschitz, Model, Unknown
-from .solver import Array
-from .stage import Sample
-from .system import limits_of_h
+from ...arithmetic import angles
+from ...arithmetic import interval as iv
+from ...arithmetic.interval import Box, Interval
+from ...errors import SmioError, suggest
+from ...model.types import Lipschitz, Model, Unknown
+from ..abstraction.belief import Sample
+from ..abstraction.solver import Array
+from ..abstraction.system import limits_of_h
 
 _UNDERFLOW = 1e-50  # added to distances, so that no product or square of them is tiny
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..arithmetic.function import Plane
-from ..arithmetic.interval import Box, Interval
+from ...arithmetic.function import Plane
+from ...arithmetic.interval import Box, Interval
 from .solver import Array
 from .system import Noises
 

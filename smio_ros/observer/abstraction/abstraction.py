@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arithmetic import interval as iv
-from ..arithmetic.expression import Expression, combine
-from ..arithmetic.function import Function, Plane
-from ..arithmetic.interval import Box, Interval, Terms
+from ...arithmetic import interval as iv
+from ...arithmetic.expression import Expression, combine
+from ...arithmetic.function import Function, Plane
+from ...arithmetic.interval import Box, Interval, Terms
 from .mesh import MOST_DIMENSIONS, Mesh
 from .solver import Array
 

@@ -5,18 +5,18 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from ..arithmetic import angles
-from ..arithmetic import interval as iv
-from ..arithmetic.interval import Interval
-from ..errors import SmioError, suggest
-from ..model.settings import Settings
-from ..model.types import Model
-from .estimate import Estimate, Fault, Status, Verdict
-from .faults import Memory, Supervisor
-from .learning import Learner
-from .solver import HasTime, always, never
-from .stage import Stage
-from .system import System
+from ...arithmetic import angles
+from ...arithmetic import interval as iv
+from ...arithmetic.interval import Interval
+from ...errors import SmioError, suggest
+from ...model.settings import Settings
+from ...model.types import Model
+from ..abstraction.belief import Stage
+from ..abstraction.solver import HasTime, always, never
+from ..abstraction.system import System
+from ..faults.estimate import Estimate, Fault, Status, Verdict
+from ..faults.supervisor import Memory, Supervisor
+from ..learning.learner import Learner
 from .timeline import LONGEST_BRIDGE, NOTHING_HELD, Held, Inputs, Timeline, joined, usable
 
 HISTORY = 256  # steps that can be taken again

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..arithmetic import interval as iv
-from ..arithmetic.interval import Box
+from ...arithmetic import interval as iv
+from ...arithmetic.interval import Box
 from .solver import Array, Effort, HasTime, Solver
 
 Indices = NDArray[np.intp]

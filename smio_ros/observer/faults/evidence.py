@@ -4,14 +4,14 @@ import math
 from collections.abc import Collection
 from typing import NamedTuple
 
-from ..arithmetic import angles
-from ..arithmetic import interval as iv
-from ..arithmetic.interval import Box, Interval
-from .method import Method
-from .solver import HasTime
-from .stage import Move, Stage
-from .system import System
-from .wrapping import best_form
+from ...arithmetic import angles
+from ...arithmetic import interval as iv
+from ...arithmetic.interval import Box, Interval
+from ..abstraction.belief import Move, Stage
+from ..abstraction.solver import HasTime
+from ..abstraction.system import System
+from ..step.method import Method
+from ..step.wrapping import best_form
 
 
 class Outcome(NamedTuple):

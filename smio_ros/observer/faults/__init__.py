@@ -1,0 +1,1 @@
+"""Blame, recovery, and what a step reports."""

@@ -1,0 +1,1 @@
+"""Stamped readings to steps."""

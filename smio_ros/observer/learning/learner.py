@@ -1,0 +1,78 @@
+"""Samples wait in a quarantine before they are learned."""
+
+from collections import deque
+from collections.abc import Mapping
+
+from ...errors import SmioError
+from ...model.settings import Settings
+from ..abstraction.belief import Sample
+from ..abstraction.system import System
+from .envelope import Envelope
+from .window import NEVER, Window
+
+QUARANTINE = 10  # steps that a sample waits, in case a fault comes to light
+
+
+class Learner:
+    """The windows of all learned unknowns. Samples from around a fault never reach them."""
+
+    def __init__(self, system: System, settings: Settings) -> None:
+        self.windows = [Window(system, learned, settings) for learned in system.learned]
+        self.active = settings.learning
+        self.erasures = 0
+        self._waiting: deque[tuple[int, list[Sample | None]]] = deque()
+        self._pause = settings.horizon + QUARANTINE
+        self._paused_for = 0
+
+    @property
+    def has_samples(self) -> bool:
+        return any(window.envelope.samples for window in self.windows)
+
+    def envelopes(self) -> dict[str, Envelope]:
+        """Copies, which later steps leave alone."""
+        return {window.envelope.name: window.envelope.copy() for window in self.windows}
+
+    def adopt(self, envelopes: Mapping[str, Envelope]) -> None:
+        """Add the samples of envelopes that were learned for the same unknowns."""
+        windows = {window.envelope.name: window for window in self.windows}
+        for name, envelope in envelopes.items():
+            if name not in windows or windows[name].envelope.lipschitz != envelope.lipschitz:
+                raise SmioError(
+                    f"learned: '{name}' is from another model. Leave it out, or learn again."
+                )
+            for sample in envelope.samples:
+                windows[name].add(sample)
+
+    def drop_waiting(self) -> None:
+        self._waiting.clear()
+
+    def offer(self, stamp: int, samples: list[Sample | None]) -> None:
+        if self._paused_for:
+            self._paused_for -= 1
+        elif self.active and samples:
+            self._waiting.append((stamp, samples))
+            if len(self._waiting) > QUARANTINE:
+                taken, ready = self._waiting.popleft()
+                for window, sample in zip(self.windows, ready, strict=True):
+                    if sample:
+                        window.add(sample, taken)
+
+    def distrust(self) -> None:
+        """Drop what is waiting, and take nothing until the horizon has passed this step."""
+        self._waiting.clear()
+        self._paused_for = self._pause
+
+    def erase(self) -> None:
+        self.erasures += 1
+        self.forget_since(NEVER)
+
+    def forget_since(self, stamp: int) -> None:
+        while self._waiting and self._waiting[-1][0] >= stamp:
+            self._waiting.pop()
+        for window in self.windows:
+            window.forget_since(stamp)
+
+    def settle(self) -> None:
+        self._waiting.clear()
+        for window in self.windows:
+            window.settle()

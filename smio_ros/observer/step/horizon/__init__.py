@@ -1,0 +1,1 @@
+"""The past as one linear system, which keeps the relations that a box forgets."""

@@ -1,0 +1,1 @@
+"""The paper's observer, and its stability analysis."""
