@@ -10,7 +10,7 @@ from .solver import Array
 from .system import Noises
 
 
-class Move(NamedTuple):
+class StepData(NamedTuple):
     """The data of one step."""
 
     dt: Interval
@@ -29,10 +29,10 @@ class Sample(NamedTuple):
 
 
 @dataclass(slots=True)
-class Stage:
+class Belief:
     """All that is known at one step."""
 
-    move: Move
+    data: StepData
     box: Box
     origin: Box | None = None  # the last step's box, as the dynamics saw it; None at a start
     prior: Box = field(default_factory=list)  # the box before the readings
@@ -42,4 +42,4 @@ class Stage:
     changes: dict[int, float] | None = None  # how far each argument of an h moved
     table: Array | None = None  # the horizon, up to this step
     samples: tuple[list[Sample | None], ...] = ()  # of recent steps, per learned unknown
-    harvest: list[Sample | None] = field(default_factory=list)  # ready to be learned
+    to_learn: list[Sample | None] = field(default_factory=list)  # ready to be learned

@@ -11,7 +11,7 @@ import numpy as np
 from ...arithmetic import angles
 from ...arithmetic import interval as iv
 from ...arithmetic.interval import Box
-from ..abstraction.belief import Stage
+from ..abstraction.belief import Belief
 from ..abstraction.solver import Array
 from ..abstraction.system import System
 from .evidence import excess, predicted
@@ -41,7 +41,7 @@ class Fault(_Worded):
 
 class Verdict(NamedTuple):
     box: Box
-    judged: Stage  # what the readings were held against
+    judged: Belief  # what the readings were held against
     status: Status
     fault: Fault
     set_aside: tuple[int, ...]  # outputs
@@ -94,14 +94,14 @@ class Estimate:
     @property
     def inputs(self) -> Box:
         """The interval that was assumed for each input."""
-        return self._verdict.judged.move.inputs.copy()
+        return self._verdict.judged.data.inputs.copy()
 
     @property
     def implicated(self) -> tuple[str, ...]:
         """The outputs that were set aside, and the inputs that are outside their range."""
         outputs = self._system.model.outputs
         names = (outputs[index].name for index in self._verdict.set_aside)
-        return (*names, *self._verdict.judged.move.impossible)
+        return (*names, *self._verdict.judged.data.impossible)
 
     def describe_fault(self) -> str:
         culprits = ", ".join(self.implicated) or "the dynamics"
@@ -112,13 +112,13 @@ class Estimate:
         return tuple(self._check(index) for index in range(len(self._system.sensors)))
 
     def _check(self, index: int) -> OutputCheck:
-        system, stage = self._system, self._verdict.judged
+        system, belief = self._system, self._verdict.judged
         output, set_aside = system.model.outputs[index], index in self._verdict.set_aside
         # A reading that was set aside is judged against all the others; the rest, against the past.
-        value = predicted(system, index, stage.box if set_aside else stage.prior)
-        expected = iv.add(value, stage.move.noises.outputs[index])
+        value = predicted(system, index, belief.box if set_aside else belief.prior)
+        expected = iv.add(value, belief.data.noises.outputs[index])
         measured = self._outputs.get(output.name, nan)
-        unused = output.name in self._outputs and index not in stage.move.readings
+        unused = output.name in self._outputs and index not in belief.data.readings
         missed_by = excess(system, index, expected, (measured, measured)) if unused else 0.0
         lower, upper = angles.centred(expected) if output.wrap else expected
         return OutputCheck(

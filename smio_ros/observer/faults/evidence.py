@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...arithmetic import angles
 from ...arithmetic import interval as iv
 from ...arithmetic.interval import Box, Interval
-from ..abstraction.belief import Move, Stage
+from ..abstraction.belief import Belief, StepData
 from ..abstraction.solver import HasTime
 from ..abstraction.system import System
 from ..step.method import Method
@@ -15,45 +15,47 @@ from ..step.wrapping import best_form
 
 
 class Outcome(NamedTuple):
-    stage: Stage | None  # None if the contradiction stands with no reading at all
+    belief: Belief | None  # None if the contradiction stands with no reading at all
     contradicted: bool
     set_aside: tuple[int, ...]
 
 
-def without(move: Move, outputs: Collection[int]) -> Move:
-    return move._replace(readings={i: v for i, v in move.readings.items() if i not in outputs})
+def without(data: StepData, outputs: Collection[int]) -> StepData:
+    return data._replace(readings={i: v for i, v in data.readings.items() if i not in outputs})
 
 
 def absorb(
-    system: System, method: Method, last: Stage | Box, move: Move, has_time: HasTime
+    system: System, method: Method, last: Belief | Box, data: StepData, has_time: HasTime
 ) -> Outcome:
     """Take a step, setting aside the readings that contradict the model."""
     try:
-        return Outcome(method.step(last, move, has_time), False, ())
+        return Outcome(method.step(last, data, has_time), False, ())
     except iv.Empty:
         pass
 
-    def attempt(outputs: Collection[int]) -> Stage | None:
+    def attempt(outputs: Collection[int]) -> Belief | None:
         try:
-            return method.step(last, without(move, outputs), has_time)
+            return method.step(last, without(data, outputs), has_time)
         except iv.Empty:
             return None
 
-    blind = attempt(move.readings) if move.readings else None
+    blind = attempt(data.readings) if data.readings else None
     if blind is None:
         return Outcome(None, True, ())
     blamed = [
         output
-        for output, reading in move.readings.items()
+        for output, reading in data.readings.items()
         if excess(system, output, predicted(system, output, blind.box), reading) > 0
     ]
-    stage = attempt(blamed) if 0 < len(blamed) < len(move.readings) else None
-    if stage is None and len(move.readings) - len(blamed) > 1:
+    belief = attempt(blamed) if 0 < len(blamed) < len(data.readings) else None
+    if belief is None and len(data.readings) - len(blamed) > 1:
         # The rest fit one by one but not together. Any whose absence mends that may be the bad one.
-        rest = [output for output in move.readings if output not in blamed]
+        rest = [output for output in data.readings if output not in blamed]
         blamed += [output for output in rest if has_time() and attempt([*blamed, output])]
-        stage = attempt(blamed) if blamed else None
-    return Outcome(stage, True, tuple(blamed)) if stage else Outcome(blind, True, (*move.readings,))
+        belief = attempt(blamed) if blamed else None
+    return (
+        Outcome(belief, True, tuple(blamed)) if belief else Outcome(blind, True, (*data.readings,))
+    )
 
 
 def predicted(system: System, output: int, box: Box) -> Interval:

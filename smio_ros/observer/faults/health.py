@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from ...model.settings import Settings
-from ..abstraction.belief import Move
+from ..abstraction.belief import StepData
 
 _FORGIVEN = 0.25  # of a strike, for each reading that agrees
 _HEAD_START = 5  # steps that the other sensors get after a restart, so that blame stays put
@@ -29,11 +29,11 @@ class Health:
     against_learned: int = 0  # restarts that only the learned model forced
     plant_changed: bool = False
 
-    def after_agreement(self, move: Move, counts: bool, settings: Settings) -> Health:
+    def after_agreement(self, data: StepData, counts: bool, settings: Settings) -> Health:
         strikes = {
             key: left
             for key, count in self.strikes.items()
-            if (left := count - _FORGIVEN * (key in move.readings or isinstance(key, str))) > 0
+            if (left := count - _FORGIVEN * (key in data.readings or isinstance(key, str))) > 0
         }
         health = replace(
             self,

@@ -11,7 +11,7 @@ from ...arithmetic.interval import Interval
 from ...errors import SmioError, suggest
 from ...model.settings import Settings
 from ...model.types import Model
-from ..abstraction.belief import Stage
+from ..abstraction.belief import Belief
 from ..abstraction.solver import HasTime, always, never
 from ..abstraction.system import System
 from ..faults.estimate import Estimate, Fault, Status, Verdict
@@ -71,7 +71,7 @@ class Stepper:
     @property
     def box(self) -> iv.Box:
         last = self._supervisor.memory.last
-        return last.box if isinstance(last, Stage) else last
+        return last.box if isinstance(last, Belief) else last
 
     def advance(
         self, stamp: int, inputs: Inputs, outputs: Mapping[str, float], hurried: bool = False
@@ -93,17 +93,17 @@ class Stepper:
         place, memory = timeline.enter(stamp), supervisor.memory
         self._history.append(_Record(stamp, inputs, outputs, place, self.place, self._held, memory))
         # After a restart there is only a box, and it is for this very step.
-        start = self.place if isinstance(memory.last, Stage) else None
+        start = self.place if isinstance(memory.last, Belief) else None
         count = 1 if start is None else timeline.steps_between(start, place)
         if start is not None and count > LONGEST_BRIDGE:
             supervisor.restart()
             start, count = place - (place - start) * _SETTLING // count, _SETTLING
         fault = Fault.NONE
         horizon = self.settings.horizon
-        for n, move in enumerate(timeline.moves(start, place, self._held, inputs, outputs), 1):
+        for n, data in enumerate(timeline.step_data(start, place, self._held, inputs, outputs), 1):
             # In a gap, the horizon is solved just often enough to lose nothing that leaves it.
             thorough = n >= count or (n <= 4 * horizon and n % (horizon // 2 + 1) == 0)
-            verdict = supervisor.step(stamp, move, has_time if thorough else never)
+            verdict = supervisor.step(stamp, data, has_time if thorough else never)
             fault = fault or verdict.fault
         self._hold(place, inputs)
         if fault and not verdict.fault:
@@ -111,7 +111,7 @@ class Stepper:
         return verdict
 
     def _hold(self, place: int, inputs: Inputs) -> None:
-        """Move to a place, and hold the inputs given there unless newer ones are held."""
+        """StepData to a place, and hold the inputs given there unless newer ones are held."""
         self.place = place if self.place is None else max(place, self.place)
         self._held = self._held.copy()
         for name, values in inputs.items():

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...arithmetic import interval as iv
 from ...arithmetic.interval import Interval
-from ..abstraction.belief import Move
+from ..abstraction.belief import StepData
 from ..abstraction.system import System, less_noise, longest_step
 
 SECOND = 10**9  # stamps are whole nanoseconds
@@ -81,14 +81,14 @@ class Timeline:
     def value_at(self, index: int, held: Held, place: float) -> float:
         return held.value if place - held.place <= self._timeouts[index] else math.nan
 
-    def moves(
+    def step_data(
         self,
         start: int | None,
         end: int,
         held: Sequence[Held],
         inputs: Inputs,
         outputs: Mapping[str, float],
-    ) -> Iterator[Move]:
+    ) -> Iterator[StepData]:
         """The steps from one place to the next. The last has the data; the others bridge a gap."""
         count, gap = (1, 0) if start is None else (self.steps_between(start, end), end - start)
         dt = self._system.any_dt
@@ -113,7 +113,7 @@ class Timeline:
                     values.append(signal.range)
                     impossible.append(signal.name)
             measured = {} if remaining else self._readings(outputs, noises.outputs)
-            yield Move(dt, noises, values, tuple(lapsed), tuple(impossible), measured)
+            yield StepData(dt, noises, values, tuple(lapsed), tuple(impossible), measured)
 
     def _input(self, index: int, readings: Sequence[float], noise: Interval) -> Interval:
         signal = self._inputs[index][1]

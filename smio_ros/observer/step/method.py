@@ -1,11 +1,11 @@
-"""The default method: one step, from the last stage to the next."""
+"""The default method: one step, from the last belief to the next."""
 
 from collections.abc import Sequence
 from typing import Protocol
 
 from ...arithmetic.interval import Box
 from ...model.settings import Settings
-from ..abstraction.belief import Move, Stage
+from ..abstraction.belief import Belief, StepData
 from ..abstraction.solver import HasTime
 from ..abstraction.system import System
 from ..learning.window import Window
@@ -18,8 +18,8 @@ from .wrapping import targets
 
 
 class Method(Protocol):
-    def step(self, last: Stage | Box, move: Move, has_time: HasTime) -> Stage:
-        """The stage after `last`, or the first from a box. Raises Empty on a contradiction."""
+    def step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Belief:
+        """The belief after `last`, or the first from a box. Raises Empty on a contradiction."""
 
 
 class HorizonMethod:
@@ -32,32 +32,32 @@ class HorizonMethod:
         static = {each.d for each in system.learned if each.unknown.static}
         self._sees_static = any(static & {*forms[0].function.variables} for forms in system.sensors)
 
-    def step(self, last: Stage | Box, move: Move, has_time: HasTime) -> Stage:
+    def step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Belief:
         system, horizon = self._system, self._horizon
-        stage = begin(system, last, move)
-        before = last if isinstance(last, Stage) else None
+        belief = begin(system, last, data)
+        before = last if isinstance(last, Belief) else None
 
-        if stage.origin:  # enclose and abstract
-            for equation, noise in zip(system.dynamics, move.noises.estimated, strict=False):
-                value, plane = enclose(equation, stage.origin, noise[1] - noise[0], has_time())
-                arrive(system, stage, value, plane)
-        self._unknowns.predict(before, stage)
+        if belief.origin:  # enclose and abstract
+            for equation, noise in zip(system.dynamics, data.noises.estimated, strict=False):
+                value, plane = enclose(equation, belief.origin, noise[1] - noise[0], has_time())
+                arrive(system, belief, value, plane)
+        self._unknowns.predict(before, belief)
         if self._sees_static:
-            self._unknowns.observe(before, stage)
-        stage.prior = stage.box.copy()
+            self._unknowns.observe(before, belief)
+        belief.prior = belief.box.copy()
 
-        measured = targets(system, stage, move.readings)  # contract
-        self._contractor.contract(stage.box, measured, has_time())
-        self._unknowns.observe(before, stage)
+        measured = targets(system, belief, data.readings)  # contract
+        self._contractor.contract(belief.box, measured, has_time())
+        self._unknowns.observe(before, belief)
 
         earlier = before.samples[-self._lag :] if before and self._lag else ()
-        stage.harvest = earlier[0] if self._lag and len(earlier) == self._lag else []
+        belief.to_learn = earlier[0] if self._lag and len(earlier) == self._lag else []
         if horizon:  # tighten
-            horizon.extend(before, stage, measured, has_time())
+            horizon.extend(before, belief, measured, has_time())
             if has_time():
-                horizon.tighten(stage, has_time)
+                horizon.tighten(belief, has_time)
 
-        stage.samples = (*earlier, samples_of(system, stage))  # offer to learn
+        belief.samples = (*earlier, samples_of(system, belief))  # offer to learn
         if not horizon:
-            stage.harvest = stage.samples[0]
-        return stage
+            belief.to_learn = belief.samples[0]
+        return belief

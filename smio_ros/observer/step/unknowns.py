@@ -7,7 +7,7 @@ from ...arithmetic import angles
 from ...arithmetic import interval as iv
 from ...arithmetic.function import Plane
 from ...arithmetic.interval import Box, Interval
-from ..abstraction.belief import Sample, Stage
+from ..abstraction.belief import Belief, Sample
 from ..abstraction.system import Learned, System
 from ..learning.window import Window
 
@@ -20,41 +20,41 @@ class Unknowns:
         self._dynamic = [n for n, each in enumerate(system.learned) if not each.unknown.static]
         self._arguments = sorted({index for each in system.learned for index in each.arguments})
 
-    def predict(self, last: Stage | None, stage: Stage) -> None:
+    def predict(self, last: Belief | None, belief: Belief) -> None:
         """Bound each dynamic unknown, whose h takes the last step's arguments."""
-        stage.links = [math.inf] * len(self._each)
-        if last and stage.origin:
+        belief.links = [math.inf] * len(self._each)
+        if last and belief.origin:
             for n in self._dynamic:
-                changes = None if stage.move.lapsed else last.changes
-                self._narrow(n, last, stage, stage.origin, changes)
+                changes = None if belief.data.lapsed else last.changes
+                self._narrow(n, last, belief, belief.origin, changes)
         else:
             for n in self._dynamic:  # no h gave a first d, so its h is any value that could have
-                narrow_unknown(self._each[n][0], stage, iv.WHOLE)
+                narrow_unknown(self._each[n][0], belief, iv.WHOLE)
 
-    def observe(self, last: Stage | None, stage: Stage) -> None:
+    def observe(self, last: Belief | None, belief: Belief) -> None:
         """Bound how far each argument has moved, and then each static unknown."""
         if last and self._each:
-            stage.changes = self._changes(last, stage)
+            belief.changes = self._changes(last, belief)
         for n in self._static:
-            self._narrow(n, last, stage, stage.box, stage.changes)
+            self._narrow(n, last, belief, belief.box, belief.changes)
 
     def _narrow(
-        self, n: int, last: Stage | None, stage: Stage, at: Box, changes: dict[int, float] | None
+        self, n: int, last: Belief | None, belief: Belief, at: Box, changes: dict[int, float] | None
     ) -> None:
         learned, window = self._each[n]
-        value = stage.box[learned.h]
+        value = belief.box[learned.h]
         if last and changes is not None:
-            link = stage.links[n] = window.envelope.reach([changes[i] for i in learned.arguments])
+            link = belief.links[n] = window.envelope.reach([changes[i] for i in learned.arguments])
             value = iv.meet(value, iv.add(last.box[learned.h], (-link, link)))
         value = iv.meet(value, window.envelope.over([at[i] for i in learned.arguments]))
-        narrow_unknown(learned, stage, value)
+        narrow_unknown(learned, belief, value)
 
-    def _changes(self, last: Stage, stage: Stage) -> dict[int, float]:
-        origin, changes = stage.origin, {}
+    def _changes(self, last: Belief, belief: Belief) -> dict[int, float]:
+        origin, changes = belief.origin, {}
         assert origin
         for index in self._arguments:
-            step = iv.subtract(stage.box[index], origin[index])
-            if index < len(stage.dynamics) and (plane := stage.dynamics[index]):
+            step = iv.subtract(belief.box[index], origin[index])
+            if index < len(belief.dynamics) and (plane := belief.dynamics[index]):
                 step = iv.meet(step, _increment(plane, index, origin))
             changes[index] = iv.magnitude(
                 angles.principal(step) if index in self._wrapped else step
@@ -63,9 +63,9 @@ class Unknowns:
             index = self._each[n][0].d
             if index in changes:  # d moves with its h, and by the change of its noise
                 noise = iv.subtract(
-                    stage.move.noises.estimated[index], last.move.noises.estimated[index]
+                    belief.data.noises.estimated[index], last.data.noises.estimated[index]
                 )
-                linked = iv.add((-stage.links[n], stage.links[n]), noise)
+                linked = iv.add((-belief.links[n], belief.links[n]), noise)
                 changes[index] = min(changes[index], iv.magnitude(linked))
         return changes
 
@@ -80,23 +80,23 @@ def _increment(plane: Plane, index: int, origin: Box) -> Interval:
     return iv.weighted_sum(terms, origin, iv.add(plane.offset, (-error, error)))
 
 
-def narrow_unknown(learned: Learned, stage: Stage, value: Interval) -> None:
+def narrow_unknown(learned: Learned, belief: Belief, value: Interval) -> None:
     """Narrow d and h to agree, given that h is in `value`."""
-    box = stage.box
+    box = belief.box
     box[learned.h] = value = iv.meet(box[learned.h], value)
     if learned.h != learned.d:
-        noise = stage.move.noises.estimated[learned.d]
+        noise = belief.data.noises.estimated[learned.d]
         box[learned.d] = iv.meet(box[learned.d], iv.add(value, noise))
         box[learned.h] = iv.meet(value, iv.subtract(box[learned.d], noise))
 
 
-def samples_of(system: System, stage: Stage) -> list[Sample | None]:
+def samples_of(system: System, belief: Belief) -> list[Sample | None]:
     """Each h's value, with the arguments that gave it: for a dynamic one, the last step's."""
     samples: list[Sample | None] = []
     for learned in system.learned:
-        at = stage.box if learned.unknown.static else stage.origin
-        narrow_unknown(learned, stage, iv.WHOLE)
+        at = belief.box if learned.unknown.static else belief.origin
+        narrow_unknown(learned, belief, iv.WHOLE)
         samples.append(
-            Sample([at[i] for i in learned.arguments], stage.box[learned.h]) if at else None
+            Sample([at[i] for i in learned.arguments], belief.box[learned.h]) if at else None
         )
     return samples

@@ -8,7 +8,7 @@ from ...arithmetic import angles
 from ...arithmetic import interval as iv
 from ...arithmetic.function import Function
 from ...arithmetic.interval import Box, Interval
-from ..abstraction.belief import Stage
+from ..abstraction.belief import Belief
 from ..abstraction.equation import Equation
 from ..abstraction.system import System
 
@@ -26,23 +26,23 @@ def best_form(forms: Sequence[Equation], box: Box) -> Equation:
     return min(forms, key=lambda form: iv.width(form.function.enclose(box)))
 
 
-def targets(system: System, stage: Stage, readings: Mapping[int, Interval]) -> list[Target]:
+def targets(system: System, belief: Belief, readings: Mapping[int, Interval]) -> list[Target]:
     """What the readings ask of the box. Raises Empty if an angle fits on no turn."""
-    found = [Target(i, best_form(system.sensors[i], stage.box), v) for i, v in readings.items()]
+    found = [Target(i, best_form(system.sensors[i], belief.box), v) for i, v in readings.items()]
     outputs = system.model.outputs
     turning = [n for n, target in enumerate(found) if outputs[target.output].wrap]
     ambiguous = []
     for n in turning:
         output, sensor, reading = found[n]
-        found[n] = Target(output, sensor, _unwrapped(sensor.function, stage.box, reading))
+        found[n] = Target(output, sensor, _unwrapped(sensor.function, belief.box, reading))
         if iv.width(found[n].value) > iv.width(reading) + math.pi:
             ambiguous.append((sensor.function, reading))
     if ambiguous:
         for function, reading in ambiguous:
-            _reseat(system, stage, function, reading)
+            _reseat(system, belief, function, reading)
         for n in turning:  # a state may have moved by turns, so every count is made again
             output, sensor, _ = found[n]
-            value = _unwrapped(sensor.function, stage.box, readings[output])
+            value = _unwrapped(sensor.function, belief.box, readings[output])
             found[n] = Target(output, sensor, value)
     return found
 
@@ -51,12 +51,12 @@ def _unwrapped(function: Function, box: Box, reading: Interval) -> Interval:
     return angles.copies_within(function.enclose(box), reading)
 
 
-def _reseat(system: System, stage: Stage, function: Function, reading: Interval) -> None:
+def _reseat(system: System, belief: Belief, function: Function, reading: Interval) -> None:
     """If the function is an angle state plus a rest, the reading places that state modulo a turn.
 
     Where that is narrower than its interval, the state is given its value there.
     """
-    box, terms = stage.box, function.expression.terms
+    box, terms = belief.box, function.expression.terms
     for weight, term in terms:
         index = function.positions.get(term.name, -1)
         alone = sum(term.name in other.names for _, other in terms) == 1
@@ -65,5 +65,5 @@ def _reseat(system: System, stage: Stage, function: Function, reading: Interval)
             angle = iv.scale(float(weight), iv.subtract(reading, rest))
             if iv.width(angle) < iv.width(box[index]) and not angles.fills_circle(angle):
                 box[index] = angles.centred(angle)
-                if stage.dynamics:
-                    stage.dynamics[index] = None  # it spoke of the old value
+                if belief.dynamics:
+                    belief.dynamics[index] = None  # it spoke of the old value

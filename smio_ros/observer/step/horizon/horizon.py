@@ -11,7 +11,7 @@ from ....arithmetic import interval as iv
 from ....arithmetic.function import Plane
 from ....arithmetic.interval import Box, Interval
 from ....model.settings import Settings
-from ...abstraction.belief import Sample, Stage
+from ...abstraction.belief import Belief, Sample
 from ...abstraction.equation import Equation
 from ...abstraction.linear_program import Indices, LinearProgram, Pattern
 from ...abstraction.solver import Array, HasTime
@@ -112,24 +112,24 @@ class Horizon:
         return chosen, [not lag and j in slow for lag, j in wanted]
 
     def extend(
-        self, last: Stage | None, stage: Stage, measured: Sequence[Target], thorough: bool
+        self, last: Belief | None, belief: Belief, measured: Sequence[Target], thorough: bool
     ) -> None:
-        """Give the stage a table that ends with its own line."""
-        box, move = stage.box, stage.move
+        """Give the belief a table that ends with its own line."""
+        box, data = belief.box, belief.data
         limits: list[float] = []
         slopes: list[float] = []
-        origin = (stage.origin or box).copy()
+        origin = (belief.origin or box).copy()
         for d in self._folded:
-            origin[d] = (last or stage).move.noises.estimated[d]
+            origin[d] = (last or belief).data.noises.estimated[d]
         for kept, plane in zip(
-            self._dynamics, stage.dynamics or [None] * len(self._dynamics), strict=True
+            self._dynamics, belief.dynamics or [None] * len(self._dynamics), strict=True
         ):
             slopes.append(-1.0 if plane else 0.0)
-            self._relate(plane, kept, origin, move.lapsed, limits, slopes)
+            self._relate(plane, kept, origin, data.lapsed, limits, slopes)
         for learned in self._noisy:
-            limits += move.noises.estimated[learned.d]
+            limits += data.noises.estimated[learned.d]
             slopes += -1.0, 1.0
-        for link in stage.links:
+        for link in belief.links:
             limits += (-link, link) if link < math.inf else iv.ZERO
             slopes += (1.0, -1.0) if link < math.inf else (0.0, 0.0)
         sensors = {}
@@ -142,7 +142,7 @@ class Horizon:
         table = np.empty_like(self._empty)
         table[:-1] = (self._empty if last is None or last.table is None else last.table)[1:]
         table[-1] = [*chain.from_iterable([box[i] for i in self._variables]), *limits, *slopes]
-        stage.table = table
+        belief.table = table
 
     def _relate(
         self,
@@ -170,10 +170,10 @@ class Horizon:
         lower, upper = iv.weighted_sum(others, box, plane.offset) if others else plane.offset
         limits += -upper, -lower
 
-    def tighten(self, stage: Stage, has_time: HasTime) -> None:
-        """Narrow the stage's box and table, and its harvest, which is from `lag` steps back."""
-        assert stage.table is not None
-        cells = stage.table.ravel()
+    def tighten(self, belief: Belief, has_time: HasTime) -> None:
+        """Narrow the belief's box and table, and its to_learn, which is from `lag` steps back."""
+        assert belief.table is not None
+        cells = belief.table.ravel()
         try:
             bounds = self._program.bounds(
                 cells[self._entry_cells], cells[self._box_cells], cells[self._limit_cells], has_time
@@ -184,10 +184,10 @@ class Horizon:
             raise
         cells[self._wanted_cells] = bounds
         for index, bound in zip(self._current, bounds, strict=False):
-            stage.box[index] = bound
-        pairs = zip(self._system.learned, stage.harvest, strict=False)
-        stage.harvest = [
-            sample and self._smoothed(stage.table, each, sample) for each, sample in pairs
+            belief.box[index] = bound
+        pairs = zip(self._system.learned, belief.to_learn, strict=False)
+        belief.to_learn = [
+            sample and self._smoothed(belief.table, each, sample) for each, sample in pairs
         ]
 
     def _smoothed(self, table: Array, learned: Learned, sample: Sample) -> Sample:

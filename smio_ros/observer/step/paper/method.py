@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ....arithmetic import interval as iv
 from ....arithmetic.interval import Box
-from ...abstraction.belief import Move, Stage
+from ...abstraction.belief import Belief, StepData
 from ...abstraction.solver import HasTime
 from ...abstraction.system import System
 from ...learning.window import Window
@@ -22,27 +22,27 @@ class PaperMethod:
         self._windows = windows
         self._everywhere = GlobalUpdate(system)
 
-    def step(self, last: Stage | Box, move: Move, has_time: HasTime) -> Stage:
-        stage = begin(self._system, last, move)
-        self._propagate(stage, has_time)
-        stage.prior = stage.box.copy()
-        self._update(stage, has_time)
-        stage.harvest = samples_of(self._system, stage)
-        return stage
+    def step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Belief:
+        belief = begin(self._system, last, data)
+        self._propagate(belief, has_time)
+        belief.prior = belief.box.copy()
+        self._update(belief, has_time)
+        belief.to_learn = samples_of(self._system, belief)
+        return belief
 
-    def _propagate(self, stage: Stage, has_time: HasTime) -> None:
-        if origin := stage.origin:
+    def _propagate(self, belief: Belief, has_time: HasTime) -> None:
+        if origin := belief.origin:
             for equation in self._system.dynamics:
                 plane = equation.paper_plane(origin, has_time())
                 corners = decomposition(equation.function, equation.jacobian, origin)
-                arrive(self._system, stage, iv.meet(plane.over(origin), corners), plane)
+                arrive(self._system, belief, iv.meet(plane.over(origin), corners), plane)
         for learned, window in zip(self._system.learned, self._windows, strict=False):
-            if at := stage.box if learned.unknown.static else origin:
-                narrow_unknown(learned, stage, window.plane(at).over(at))
+            if at := belief.box if learned.unknown.static else origin:
+                narrow_unknown(learned, belief, window.plane(at).over(at))
 
-    def _update(self, stage: Stage, has_time: HasTime) -> None:
-        box = stage.box
-        measured = targets(self._system, stage, stage.move.readings)
+    def _update(self, belief: Belief, has_time: HasTime) -> None:
+        box = belief.box
+        measured = targets(self._system, belief, belief.data.readings)
         self._everywhere.narrow(box, measured)
         for _ in range(MOST_PASSES if measured else 0):
             before, thorough = box.copy(), has_time()
