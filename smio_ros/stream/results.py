@@ -42,8 +42,7 @@ def consistency_fields(estimate: Estimate) -> Fields:
 
 def learned_fields(stepper: Stepper) -> Iterator[Fields]:
     """The fields of a LearnedUnknown, for each unknown with a Lipschitz constant."""
-    box = stepper.box
-    for window in stepper.learner.windows:
+    for window, box in stepper.parts.windows_with_boxes():
         envelope = window.envelope
         try:
             plane = window.plane(box)

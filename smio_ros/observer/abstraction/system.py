@@ -1,6 +1,7 @@
 """A model compiled for the observer: where each variable sits in a box, and its equations."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from ...arithmetic import angles
@@ -67,16 +68,8 @@ class System:
         self.dt = self.positions["dt"]
         self.named_noises = [*process.values(), *sensor.values()]
 
-        turning = {self.names[index] for index in self.wrapped}
-        self.dynamics = [
-            Equation(turn_proof(state.next, turning, state.wrap), self.positions, self.limits)
-            for state in model.states
-        ]
-        self.sensors: list[list[Equation]] = []  # equal forms of each output; the first is usual
-        for output in model.outputs:
-            value = turn_proof(output.value, turning, output.wrap)
-            forms = dict.fromkeys([value, with_cut_moved(value)] if output.wrap else [value])
-            self.sensors.append([Equation(f, self.positions | sensor, self.limits) for f in forms])
+        self._sensor_positions = self.positions | sensor
+        self._turning = {self.names[index] for index in self.wrapped}
         self.learned = [
             Learned(
                 unknown,
@@ -87,6 +80,24 @@ class System:
             for index, unknown in enumerate(model.unknowns, len(model.states))
             if unknown.lipschitz
         ]
+
+    # Compiled on first use: a model with several parts needs only its parts' equations.
+    @cached_property
+    def dynamics(self) -> list[Equation]:
+        return [
+            Equation(turn_proof(state.next, self._turning, state.wrap), self.positions, self.limits)
+            for state in self.model.states
+        ]
+
+    @cached_property
+    def sensors(self) -> list[list[Equation]]:
+        """Equal forms of each output; the first is the usual one."""
+        sensors = []
+        for output in self.model.outputs:
+            value = turn_proof(output.value, self._turning, output.wrap)
+            forms = dict.fromkeys([value, with_cut_moved(value)] if output.wrap else [value])
+            sensors.append([Equation(f, self._sensor_positions, self.limits) for f in forms])
+        return sensors
 
     def _place(self, ranges: Mapping[str, Interval]) -> dict[str, int]:
         positions = {name: index for index, name in enumerate(ranges, len(self.limits))}

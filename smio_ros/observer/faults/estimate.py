@@ -1,6 +1,6 @@
 """What a step reports."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
 from functools import cached_property
 from math import nan, pi
@@ -11,7 +11,8 @@ import numpy as np
 from ...arithmetic import angles
 from ...arithmetic import interval as iv
 from ...arithmetic.interval import Box
-from ..abstraction.belief import Belief
+from ..abstraction.belief import Belief, StepData
+from ..abstraction.partition import Part
 from ..abstraction.solver import Array
 from ..abstraction.system import System
 from .evidence import excess, predicted
@@ -59,33 +60,64 @@ class OutputCheck(NamedTuple):
     excess: float  # how far outside it is
 
 
+class Findings(NamedTuple):
+    parts: Sequence[Part]
+    verdicts: Sequence[Verdict]  # of each part
+    data: StepData  # of the whole model
+
+
 class Estimate:
-    """Bounds on every state and unknown at one time. docs/faults.md says what each status means."""
+    """Bounds on every state and unknown at one time. docs/faults.md says what each status means.
+
+    If it is `withdrawn`, earlier estimates may have been wrong, and what would be OK is RECOVERING.
+    """
 
     def __init__(
         self,
         system: System,
         stamp: int,
-        verdict: Verdict,
+        findings: Findings,
         outputs: Mapping[str, float],
-        over_budget: bool,
+        over_budget: bool = False,
+        withdrawn: bool = False,
     ) -> None:
         self._system = system
-        self._verdict = verdict
+        self._findings = findings
         self._outputs = outputs
+        self._least_status = Status.RECOVERING if withdrawn else Status.OK
         self.stamp = stamp  # nanoseconds
         self.names = system.names
-        self.status = verdict.status
-        self.fault = verdict.fault
-        self.plant_changed = verdict.plant_changed
         self.over_budget = over_budget
-        box = verdict.box[: len(self.names)]
+        self.status, self.fault, self.plant_changed = self._least_status, Fault.NONE, False
+        box = [iv.WHOLE] * len(self.names)
+        for part, verdict in zip(findings.parts, findings.verdicts, strict=True):
+            for index, side in zip(part.estimated, verdict.box, strict=False):
+                box[index] = side
+            # A fault anywhere comes before a recovery, and the known model before the learned.
+            if verdict.status and self.status is not Status.FAULT:
+                self.status = verdict.status
+            if verdict.fault and self.fault is not Fault.KNOWN_MODEL:
+                self.fault = verdict.fault
+            self.plant_changed |= verdict.plant_changed
         for index in system.wrapped:
             whole = angles.fills_circle(box[index])
             box[index] = (-pi, pi) if whole else angles.centred(box[index])
         lower, upper = zip(*box, strict=True)
         self.lower: Array = np.array(lower)
         self.upper: Array = np.array(upper)
+
+    def _each_part(self) -> Iterator[tuple[Part, Verdict]]:
+        return zip(self._findings.parts, self._findings.verdicts, strict=True)
+
+    @property
+    def statuses(self) -> tuple[Status, ...]:
+        """The status of each of `names`. A fault stays in the part of the model that has it."""
+        found = {
+            index: verdict.status or self._least_status
+            for part, verdict in self._each_part()
+            for index in part.estimated
+        }
+        return tuple(found[index] for index in range(len(self.names)))
 
     @property
     def time(self) -> float:
@@ -94,14 +126,17 @@ class Estimate:
     @property
     def inputs(self) -> Box:
         """The interval that was assumed for each input."""
-        return self._verdict.judged.data.inputs.copy()
+        return self._findings.data.inputs.copy()
 
     @property
     def implicated(self) -> tuple[str, ...]:
         """The outputs that were set aside, and the inputs that are outside their range."""
-        outputs = self._system.model.outputs
-        names = (outputs[index].name for index in self._verdict.set_aside)
-        return (*names, *self._verdict.judged.data.impossible)
+        names = (
+            part.system.model.outputs[index].name
+            for part, verdict in self._each_part()
+            for index in verdict.set_aside
+        )
+        return (*names, *self._findings.data.impossible)
 
     def describe_fault(self) -> str:
         culprits = ", ".join(self.implicated) or "the dynamics"
@@ -109,11 +144,16 @@ class Estimate:
 
     @cached_property
     def consistency(self) -> tuple[OutputCheck, ...]:
-        return tuple(self._check(index) for index in range(len(self._system.sensors)))
+        checks = {
+            index: self._check(part.system, verdict, own)
+            for part, verdict in self._each_part()
+            for own, index in enumerate(part.outputs)
+        }
+        return tuple(checks[index] for index in range(len(checks)))
 
-    def _check(self, index: int) -> OutputCheck:
-        system, belief = self._system, self._verdict.judged
-        output, set_aside = system.model.outputs[index], index in self._verdict.set_aside
+    def _check(self, system: System, verdict: Verdict, index: int) -> OutputCheck:
+        belief = verdict.judged
+        output, set_aside = system.model.outputs[index], index in verdict.set_aside
         # A reading that was set aside is judged against all the others; the rest, against the past.
         value = predicted(system, index, belief.box if set_aside else belief.prior)
         expected = iv.add(value, belief.data.noises.outputs[index])

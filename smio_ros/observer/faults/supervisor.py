@@ -1,5 +1,6 @@
 """What is done about contradictions: set aside, restart, recover, relearn."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ from ...arithmetic import interval as iv
 from ...arithmetic.interval import Box
 from ...model.settings import Settings
 from ..abstraction.belief import Belief, StepData
-from ..abstraction.solver import HasTime
+from ..abstraction.solver import HasTime, never
 from ..abstraction.system import System
 from ..learning.learner import Learner
 from ..step.method import HorizonMethod, Method
@@ -26,8 +27,8 @@ class Memory(NamedTuple):
     last: Belief | Box  # a box is where the next step starts
     trail: tuple[StepData, ...] = ()
     health: Health = HEALTHY
-    # After a fault, a baseline observer follows the same data with no learned samples. If it finds no
-    # contradiction where the observer does, it is the learned model that is contradicted.
+    # After a fault, a baseline observer follows the same data with no learned samples. If it finds
+    # no contradiction where the observer does, it is the learned model that is contradicted.
     baseline: Belief | None = None
 
 
@@ -50,10 +51,39 @@ class Supervisor:
         """Forget the state, but not the faults: the next step starts from the ranges."""
         self.memory = Memory(self._ranges, health=self.memory.health)
 
-    def withdraw(self) -> None:
-        """Report RECOVERING for a while, because earlier estimates may have been wrong."""
-        health = replace(self.memory.health, recovering=True, agreed=0)
-        self.memory = self.memory._replace(health=health)
+    @property
+    def started(self) -> bool:
+        return isinstance(self.memory.last, Belief)
+
+    @property
+    def box(self) -> Box:
+        last = self.memory.last
+        return last.box if isinstance(last, Belief) else last
+
+    def foresee(self, steps: Sequence[StepData]) -> Verdict:
+        """The verdict that these steps would have, with nothing remembered or learned."""
+        last, _, health, baseline = self.memory
+        status = Status.RECOVERING if health.recovering else Status.OK
+        if health is not HEALTHY and not (health.recovering or health.agreed):
+            status = Status.FAULT
+        belief = self._run_ahead(self._method, last, steps)
+        box = belief.box if belief else self._ranges
+        if baseline and self._unlearned and health.learned_doubted:
+            second = self._run_ahead(self._unlearned, baseline, steps)
+            box = list(map(iv.hull, box, second.box if second else self._ranges))
+        if not belief:  # every future leaves the ranges, so the model cannot go on holding
+            belief, status = begin(self._system, self._ranges, steps[-1]), status or Status.FAULT
+        return Verdict(box, belief, status, Fault.NONE, (), health.plant_changed)
+
+    @staticmethod
+    def _run_ahead(method: Method, last: Belief | Box, steps: Sequence[StepData]) -> Belief | None:
+        try:
+            belief = method.step(last, steps[0], never)
+            for data in steps[1:]:
+                belief = method.step(belief, data, never)
+        except iv.Empty:
+            return None
+        return belief
 
     def step(self, stamp: int, data: StepData, has_time: HasTime) -> Verdict:
         last, trail, health, baseline = self.memory

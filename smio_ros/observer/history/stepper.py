@@ -11,12 +11,10 @@ from ...arithmetic.interval import Interval
 from ...errors import SmioError, suggest
 from ...model.settings import Settings
 from ...model.types import Model
-from ..abstraction.belief import Belief
 from ..abstraction.solver import HasTime, always, never
 from ..abstraction.system import System
-from ..faults.estimate import Estimate, Fault, Status, Verdict
-from ..faults.supervisor import Memory, Supervisor
-from ..learning.learner import Learner
+from ..faults.estimate import Estimate, Findings
+from ..faults.parts import Memories, Parts
 from .timeline import LONGEST_BRIDGE, NOTHING_HELD, Held, Inputs, Timeline, joined, usable
 
 HISTORY = 256  # steps that can be taken again
@@ -32,7 +30,7 @@ class _Record(NamedTuple):
     place: int
     last_place: int | None
     held: list[Held]
-    memory: Memory
+    memory: Memories
 
 
 class _Deadline:
@@ -52,11 +50,12 @@ class Stepper:
         settings.check_size(len(model.estimated))
         self.settings = settings
         self.system = System(model)
-        self.learner = Learner(self.system, settings)
+        self.parts = Parts(self.system, settings)
+        self.learner = self.parts.learner
         self.timeline = Timeline(self.system)
         self.place: int | None = None  # of the last step
         self._clock = clock
-        self._supervisor = Supervisor(self.system, settings, self.learner)
+        self._withdrawn_for = 0  # estimates
         self._held = [NOTHING_HELD] * len(model.inputs)
         self._first_given: dict[str, int] = {}  # the place of each input's first value
         self._unrecorded: dict[str, int] = {}  # and of its last late one that changed no step
@@ -68,11 +67,6 @@ class Stepper:
             if unknown.static and unknown.lipschitz:
                 self._immediate.update(unknown.lipschitz.arguments)
 
-    @property
-    def box(self) -> iv.Box:
-        last = self._supervisor.memory.last
-        return last.box if isinstance(last, Belief) else last
-
     def advance(
         self, stamp: int, inputs: Inputs, outputs: Mapping[str, float], hurried: bool = False
     ) -> Estimate:
@@ -83,32 +77,27 @@ class Stepper:
             record = self._undo()
             stamp, inputs = record.stamp, joined(record.inputs, inputs)
             outputs = {**record.outputs, **outputs}
-        verdict = self._step(stamp, inputs, outputs, never if hurried else deadline or always)
-        return Estimate(self.system, stamp, verdict, outputs, bool(deadline and deadline.passed))
+        findings = self._step(stamp, inputs, outputs, never if hurried else deadline or always)
+        withdrawn, self._withdrawn_for = self._withdrawn_for > 0, max(0, self._withdrawn_for - 1)
+        over_budget = bool(deadline and deadline.passed)
+        return Estimate(self.system, stamp, findings, outputs, over_budget, withdrawn)
 
     def _step(
         self, stamp: int, inputs: Inputs, outputs: Mapping[str, float], has_time: HasTime
-    ) -> Verdict:
-        timeline, supervisor = self.timeline, self._supervisor
-        place, memory = timeline.enter(stamp), supervisor.memory
+    ) -> Findings:
+        timeline, parts = self.timeline, self.parts
+        place, memory = timeline.enter(stamp), parts.memory
         self._history.append(_Record(stamp, inputs, outputs, place, self.place, self._held, memory))
         # After a restart there is only a box, and it is for this very step.
-        start = self.place if isinstance(memory.last, Belief) else None
+        start = self.place if parts.started else None
         count = 1 if start is None else timeline.steps_between(start, place)
         if start is not None and count > LONGEST_BRIDGE:
-            supervisor.restart()
+            parts.restart()
             start, count = place - (place - start) * _SETTLING // count, _SETTLING
-        fault = Fault.NONE
-        horizon = self.settings.horizon
-        for n, data in enumerate(timeline.step_data(start, place, self._held, inputs, outputs), 1):
-            # In a gap, the horizon is solved just often enough to lose nothing that leaves it.
-            thorough = n >= count or (n <= 4 * horizon and n % (horizon // 2 + 1) == 0)
-            verdict = supervisor.step(stamp, data, has_time if thorough else never)
-            fault = fault or verdict.fault
+        steps = timeline.step_data(start, place, self._held, inputs, outputs)
+        findings = parts.step(stamp, steps, has_time)
         self._hold(place, inputs)
-        if fault and not verdict.fault:
-            return verdict._replace(fault=fault, status=verdict.status or Status.FAULT)
-        return verdict
+        return findings
 
     def _hold(self, place: int, inputs: Inputs) -> None:
         """StepData to a place, and hold the inputs given there unless newer ones are held."""
@@ -122,7 +111,7 @@ class Stepper:
 
     def _undo(self) -> _Record:
         record = self._history.pop()
-        self.place, self._held, self._supervisor.memory = record[4:]
+        self.place, self._held, self.parts.memory = record[4:]
         self.learner.forget_since(record.stamp)
         return record
 
@@ -168,7 +157,7 @@ class Stepper:
         for record in reversed(later):
             self._step(record.stamp, record.inputs, record.outputs, never)
         if misled:
-            self._supervisor.withdraw()
+            self._withdrawn_for = self.settings.recover_after - 1
 
     def _amend_forgotten(self, stamp: int, inputs: Inputs) -> None:
         """What was assumed that long ago is not known, unless the input had no value yet."""
@@ -176,11 +165,11 @@ class Stepper:
         if any(self._first_given.get(name, math.inf) <= place for name in inputs):
             self.restart()
             self.learner.forget_since(stamp)
-            self._supervisor.withdraw()
+            self._withdrawn_for = self.settings.recover_after - 1
 
     def restart(self) -> None:
         """The next step starts from the ranges. Time and the held inputs go on."""
-        self._supervisor.restart()
+        self.parts.restart()
         self._history.clear()
 
     def skip(self, stamp: int, inputs: Inputs) -> None:
@@ -203,7 +192,8 @@ class Stepper:
                     f"{list(box[index])}. Give lower, then upper."
                 )
             box[index] = angles.centred(side) if wraps else iv.meet(box[index], side)
-        self._supervisor.memory = Memory(box)
+        self.parts.reset(box)
+        self._withdrawn_for = 0
         self._history.clear()
         self.learner.drop_waiting()
 

@@ -1,7 +1,7 @@
 """Samples wait in a quarantine before they are learned."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from ...errors import SmioError
 from ...model.settings import Settings
@@ -14,7 +14,7 @@ QUARANTINE = 10  # steps that a sample waits, in case a fault comes to light
 
 
 class Learner:
-    """The windows of all learned unknowns. Samples from around a fault never reach them."""
+    """The windows of one part. Samples from around a fault never reach them."""
 
     def __init__(self, system: System, settings: Settings) -> None:
         self.windows = [Window(system, learned, settings) for learned in system.learned]
@@ -27,21 +27,6 @@ class Learner:
     @property
     def has_samples(self) -> bool:
         return any(window.envelope.samples for window in self.windows)
-
-    def envelopes(self) -> dict[str, Envelope]:
-        """Copies, which later steps leave alone."""
-        return {window.envelope.name: window.envelope.copy() for window in self.windows}
-
-    def adopt(self, envelopes: Mapping[str, Envelope]) -> None:
-        """Add the samples of envelopes that were learned for the same unknowns."""
-        windows = {window.envelope.name: window for window in self.windows}
-        for name, envelope in envelopes.items():
-            if name not in windows or windows[name].envelope.lipschitz != envelope.lipschitz:
-                raise SmioError(
-                    f"learned: '{name}' is from another model. Leave it out, or learn again."
-                )
-            for sample in envelope.samples:
-                windows[name].add(sample)
 
     def drop_waiting(self) -> None:
         self._waiting.clear()
@@ -76,3 +61,56 @@ class Learner:
         self._waiting.clear()
         for window in self.windows:
             window.settle()
+
+
+class Learners:
+    """Those of all parts, as one. `names` gives the order of the windows."""
+
+    def __init__(self, learners: Sequence[Learner], names: Sequence[str]) -> None:
+        self._learners = learners
+        windows = {w.envelope.name: w for learner in learners for w in learner.windows}
+        self.windows = [windows[name] for name in names]
+
+    @property
+    def active(self) -> bool:
+        return self._learners[0].active
+
+    @active.setter
+    def active(self, active: bool) -> None:
+        for learner in self._learners:
+            learner.active = active
+
+    @property
+    def erasures(self) -> int:
+        return sum(learner.erasures for learner in self._learners)
+
+    def envelopes(self) -> dict[str, Envelope]:
+        """Copies, which later steps leave alone."""
+        return {window.envelope.name: window.envelope.copy() for window in self.windows}
+
+    def adopt(self, envelopes: Mapping[str, Envelope]) -> None:
+        """Add the samples of envelopes that were learned for the same unknowns."""
+        windows = {window.envelope.name: window for window in self.windows}
+        for name, envelope in envelopes.items():
+            if name not in windows or windows[name].envelope.lipschitz != envelope.lipschitz:
+                raise SmioError(
+                    f"learned: '{name}' is from another model. Leave it out, or learn again."
+                )
+            for sample in envelope.samples:
+                windows[name].add(sample)
+
+    def drop_waiting(self) -> None:
+        for learner in self._learners:
+            learner.drop_waiting()
+
+    def erase(self) -> None:
+        for learner in self._learners:
+            learner.erase()
+
+    def forget_since(self, stamp: int) -> None:
+        for learner in self._learners:
+            learner.forget_since(stamp)
+
+    def settle(self) -> None:
+        for learner in self._learners:
+            learner.settle()
