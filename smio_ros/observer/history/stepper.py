@@ -82,6 +82,19 @@ class Stepper:
         over_budget = bool(deadline and deadline.passed)
         return Estimate(self.system, stamp, findings, outputs, over_budget, withdrawn)
 
+    def predict(self, stamp: int, inputs: Mapping[str, Interval] | None = None) -> Estimate:
+        """Bounds at a later stamp, for any inputs in their ranges or as promised."""
+        timeline, start = self.timeline, self.place if self.parts.started else None
+        end = timeline.place(stamp)
+        if start is not None:
+            end = max(end, start + 1)
+            if timeline.steps_between(start, end) > LONGEST_BRIDGE:
+                raise SmioError("predict: that is too far ahead.")
+        box = [(inputs or {}).get(signal.name, signal.range) for signal in self.model.inputs]
+        steps = timeline.step_data(start, end, [NOTHING_HELD] * len(box), {}, {})
+        findings = self.parts.foresee(data._replace(inputs=box) for data in steps)
+        return Estimate(self.system, stamp, findings, {}, withdrawn=self._withdrawn_for > 0)
+
     def _step(
         self, stamp: int, inputs: Inputs, outputs: Mapping[str, float], has_time: HasTime
     ) -> Findings:
