@@ -62,6 +62,9 @@ class Entry:
             self.fail("give a list here, as in [a, b]")
         return [Entry(self.file, self.key, self.line, node) for node in self.node.value]
 
+    def one_or_more(self) -> list[Entry]:
+        return self.elements() if self.is_list else [self]
+
     def items(self) -> dict[str, Entry]:
         if self.is_blank:
             return {}
@@ -73,8 +76,7 @@ class Entry:
             line = key_node.start_mark.line + 1
             name = Entry(self.file, self.key, line, key_node).text()
             if name == "<<":
-                base = Entry(self.file, self.key, line, node)
-                for part in base.elements() if base.is_list else [base]:
+                for part in Entry(self.file, self.key, line, node).one_or_more():
                     merged = part.items() | merged
                 continue
             entry = Entry(self.file, f"{self.key}.{name}".lstrip("."), line, node)
@@ -113,6 +115,7 @@ _EXAMPLES = {
     "range": "[-1, 1]",
     "value": "x",
     "noise": "0.01",
+    "pose": "{x: x, y: y, yaw: yaw}",
 }
 
 

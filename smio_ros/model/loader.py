@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Collection
+from dataclasses import replace
 
 from ..arithmetic import interval as iv
 from ..arithmetic.expression import Expression, variable
@@ -15,11 +16,14 @@ from . import values
 from .document import Entry, parse_document, read_text
 from .settings import SETTINGS, Settings
 from .types import (
+    POSE_AXES,
     SIMULATION_TIME,
+    TWIST_AXES,
     Input,
     Lipschitz,
     Model,
     Noise,
+    Odometry,
     Output,
     Simulation,
     Source,
@@ -33,7 +37,7 @@ FIELD = re.compile(r"[A-Za-z_]\w*(\[[^\[\]]+\])?(\.[A-Za-z_]\w*(\[[^\[\]]+\])?)*
 _TOPIC = re.compile(r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _TYPE = re.compile(r"([A-Za-z]\w*)/(?:msg/)?([A-Za-z]\w*)", re.ASCII)
 _SECTIONS = ("constants", "noises", "states", "inputs", "unknowns", "outputs")
-_TOP = ("format", "name", "period", "max_step", *_SECTIONS, "observer", "simulation")
+_TOP = ("format", "name", "period", "max_step", *_SECTIONS, "odometry", "observer", "simulation")
 _SOURCE = ("topic", "field", "type", "qos", "stamp", "scale", "offset", "column")
 
 Fields = dict[str, Entry]
@@ -122,6 +126,7 @@ class _Reader:
             outputs=tuple(self._output(*item) for item in sections["outputs"].items()),
             settings=self._settings(),
             simulation=self._simulation() if "simulation" in self._top else None,
+            odometry=self._odometry() if "odometry" in self._top else None,
         )
 
     def _noise(self, fields: Fields) -> Noise:
@@ -139,7 +144,7 @@ class _Reader:
         return iv.meet(initial, limits)
 
     def _state(self, name: str, entry: Entry) -> State:
-        keys = ("next", "range", "initial", "noise", "unit", "wrap")
+        keys = ("next", "range", "initial", "noise", "burst", "unit", "wrap")
         wrap = values.flag(entry.fields(keys).get("wrap"))
         fields = entry.fields(keys, required=("next",) if wrap else ("next", "range"))
         limits = values.span(fields["range"], self._constants) if "range" in fields else iv.CIRCLE
@@ -151,10 +156,12 @@ class _Reader:
             noise=self._noise(fields),
             wrap=wrap,
             unit=values.label(fields.get("unit")),
+            burst=values.size(fields["burst"], self._constants) if "burst" in fields else 0.0,
         )
 
     def _input(self, name: str, entry: Entry) -> Input:
-        fields = entry.fields(("range", "noise", "timeout", "unit", *_SOURCE), required=("range",))
+        keys = ("range", "noise", "timeout", "sent", "unit", *_SOURCE)
+        fields = entry.fields(keys, required=("range",))
         timeout = fields.get("timeout")
         return Input(
             name=name,
@@ -163,10 +170,11 @@ class _Reader:
             timeout=values.amount(timeout, self._constants, least=0) if timeout else None,
             unit=values.label(fields.get("unit")),
             source=self._source(name, entry, fields),
+            sent=values.choice(fields.get("sent"), ("auto", "steadily", "on_change")),
         )
 
     def _unknown(self, name: str, entry: Entry) -> Unknown:
-        keys = ("range", "initial", "kind", "lipschitz", "depends_on", "noise", "unit")
+        keys = ("range", "initial", "kind", "lipschitz", "depends_on", "breaks", "noise", "unit")
         fields = entry.fields(keys, required=("range",))
         limits = values.span(fields["range"], self._constants)
         static = values.choice(fields.get("kind"), ("dynamic", "static")) == "static"
@@ -178,7 +186,7 @@ class _Reader:
             range=limits,
             initial=self._initial(fields, limits),
             static=static,
-            lipschitz=self._lipschitz(fields, candidates),
+            lipschitz=self._with_breaks(self._lipschitz(fields, candidates), fields.get("breaks")),
             noise=self._noise(fields),
             unit=values.label(fields.get("unit")),
         )
@@ -187,8 +195,7 @@ class _Reader:
         listed = fields.get("depends_on")
         arguments = candidates
         if listed:
-            parts = listed.elements() if listed.is_list else [listed]
-            arguments = list(dict.fromkeys(part.text() for part in parts))
+            arguments = list(dict.fromkeys(part.text() for part in listed.one_or_more()))
             for name in arguments:
                 _require_known(listed, name, candidates, "possible arguments")
         if "lipschitz" not in fields:
@@ -204,6 +211,20 @@ class _Reader:
             listed.fail("differs from the names under lipschitz. Remove depends_on")
         constants = tuple(values.amount(item, self._constants, least=0) for item in items.values())
         return Lipschitz(tuple(items), constants, euclidean=False)
+
+    def _with_breaks(self, bound: Lipschitz | None, entry: Entry | None) -> Lipschitz | None:
+        if entry is None:
+            return bound
+        if bound is None:
+            entry.fail("a break interrupts a Lipschitz bound, and there is none. Add 'lipschitz'")
+        if not entry.is_mapping:
+            entry.fail("say which argument has them, as in 'breaks: {speed: [0]}'")
+        bands = {}
+        for name, item in entry.items().items():
+            _require_known(item, name, bound.arguments, "arguments of its Lipschitz bound")
+            bands[name] = values.bands(item, self._constants)
+        breaks = tuple(bands.get(name, ()) for name in bound.arguments)
+        return replace(bound, breaks=breaks if any(breaks) else ())
 
     def _output(self, name: str, entry: Entry) -> Output:
         keys = ("value", "noise", "wrap", "unit", *_SOURCE)
@@ -250,6 +271,18 @@ class _Reader:
             scale=scale,
             offset=offset,
         )
+
+    def _odometry(self) -> Odometry:
+        fields = self._top["odometry"].fields(("pose", "twist"), required=("pose",))
+        names = self._constants | {
+            name: variable(name) for name in self._names("states", "unknowns", "inputs")
+        }
+
+        def part(key: str, axes: tuple[str, ...]) -> dict[str, Expression]:
+            given = fields[key].fields(axes) if key in fields else {}
+            return {axis: values.expression(entry, names) for axis, entry in given.items()}
+
+        return Odometry(part("pose", POSE_AXES), part("twist", TWIST_AXES))
 
     def _settings(self) -> Settings:
         settings = Settings()

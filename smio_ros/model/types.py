@@ -9,6 +9,8 @@ from ..arithmetic.interval import Interval
 from .settings import Settings
 
 SIMULATION_TIME = "@time"  # the variable behind t, under a name that no model can take
+POSE_AXES = ("x", "y", "z", "roll", "pitch", "yaw")  # in the order of a covariance's rows
+TWIST_AXES = ("vx", "vy", "vz", "wx", "wy", "wz")
 
 
 class Noise(NamedTuple):
@@ -39,6 +41,7 @@ class State:
     noise: Noise
     wrap: bool
     unit: str
+    burst: float = 0.0  # over any run of steps, the errors add up to the noises' sum, ± this
 
 
 @dataclass(frozen=True)
@@ -49,15 +52,21 @@ class Input:
     timeout: float | None
     unit: str
     source: Source
+    sent: str = "auto"  # or "steadily", or "on_change"
 
 
 @dataclass(frozen=True)
 class Lipschitz:
-    """|h(p) - h(q)| is at most the 2-norm (if `euclidean`) or 1-norm of constants * (p - q)."""
+    """|h(p) - h(q)| is at most the 2-norm (if `euclidean`) or 1-norm of constants * (p - q).
+
+    That holds wherever no break lies at or between p and q.
+    """
 
     arguments: tuple[str, ...]
     constants: tuple[float, ...]
     euclidean: bool
+    # Empty if there is none. Else each argument's bands, sorted and apart; a point is (p, p).
+    breaks: tuple[tuple[Interval, ...], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -82,6 +91,14 @@ class Output:
 
 
 @dataclass(frozen=True)
+class Odometry:
+    """Expressions of the states, unknowns and inputs. An axis that is not named is absent."""
+
+    pose: Mapping[str, Expression]  # by POSE_AXES, in the fixed frame
+    twist: Mapping[str, Expression]  # by TWIST_AXES, in the robot's frame
+
+
+@dataclass(frozen=True)
 class Simulation:
     initial: Mapping[str, float]
     inputs: Mapping[str, Expression]
@@ -103,6 +120,7 @@ class Model:
     outputs: tuple[Output, ...]
     settings: Settings
     simulation: Simulation | None
+    odometry: Odometry | None = None
 
     @property
     def estimated(self) -> tuple[State | Unknown, ...]:

@@ -17,6 +17,7 @@ from .types import Noise
 Names = Mapping[str, Expression]
 NO_NOISE = Noise(number(0), number(0))
 LARGEST_BOUND = 1e15
+MOST_BANDS = 100
 
 
 def expression(entry: Entry, names: Names) -> Expression:
@@ -51,6 +52,14 @@ def amount(entry: Entry, names: Names, least: float = -math.inf) -> float:
     return value
 
 
+def size(entry: Entry, names: Names) -> float:
+    """Rounded up."""
+    if entry.is_list:
+        entry.fail("give one size, which counts both ways, not [low, high]")
+    amount(entry, names, least=0)
+    return enclosure(entry, names)[1]
+
+
 def _pair(entry: Entry) -> list[Entry]:
     if not entry.is_list or len(entry.elements()) != 2:
         entry.fail("give two values as [low, high], with a point in each decimal")
@@ -69,14 +78,27 @@ def span(entry: Entry, names: Names) -> Interval:
     return low[0], high[1]
 
 
+def bands(entry: Entry, names: Names) -> tuple[Interval, ...]:
+    """Points and [low, high] bands, sorted, with those that touch joined."""
+    parts = entry.one_or_more()
+    if len(parts) > MOST_BANDS:
+        entry.fail(f"more than the limit of {MOST_BANDS}. Join neighbours into a band [low, high]")
+    joined: list[Interval] = []
+    for band in sorted((span if part.is_list else enclosure)(part, names) for part in parts):
+        if joined and iv.overlap(joined[-1], band):
+            band = iv.hull(joined.pop(), band)
+        joined.append(band)
+    return tuple(joined)
+
+
 def noise(entry: Entry | None, names: Names, step: float) -> Noise:
     if entry is None:
         return NO_NOISE
     if entry.is_list:
         bound = Noise(*(expression(end, names) for end in _pair(entry)))
     else:
-        size = expression(entry, names)
-        bound = Noise(combine([(Fraction(-1), size)]), size)
+        half = expression(entry, names)
+        bound = Noise(combine([(Fraction(-1), half)]), half)
     for dt in ((0.0, step), (step, step), (step / 100, step / 100)):
         low, high = (Function(end, {"dt": 0}).enclose([dt]) for end in bound)
         if not iv.magnitude(iv.hull(low, high)) <= LARGEST_BOUND:

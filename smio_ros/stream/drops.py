@@ -19,9 +19,17 @@ class Cause(Enum):
     FUTURE_STAMP = (
         "a stamp is far ahead of the other data. Check the clocks, or set 'stamp: arrival'"
     )
+    WRONG_CLOCK = (
+        "the topic is stamped by another clock than the rest. Synchronise the clocks, or set "
+        "'time_offset' or 'stamp: arrival'"
+    )
     LATE = "a message came after its step. Raise max_delay, or check the clocks"
     LATE_INPUT = "an input came after its step. Raise max_delay, or check the clocks"
     LOST = "the transport lost messages. Publish reliably, or raise queue_size"
+    SKIPPED_BEAT = (
+        "an input that comes at a steady beat skipped one, so it is its range for the gap. "
+        "If it is sent only when it changes, set 'sent: on_change'"
+    )
     OVERLOAD = "data came faster than it could be stepped. Lower the rate, horizon or iterations"
 
     @property
