@@ -21,7 +21,7 @@ LARGEST_FILE = 256 * 1024 * 1024  # bytes
 _AGAIN = "Restore it from a copy, or move it aside to learn again."
 # What the samples' proofs rest on. Names of topics, units, initial boxes and tuning are not here.
 _ASSUMED = {
-    "states": ("next", "range", "noise", "wrap"),
+    "states": ("next", "range", "noise", "burst", "wrap"),
     "inputs": ("range", "noise", "timeout", "source.scale", "source.offset"),
     "unknowns": ("range", "static", "lipschitz", "noise"),
     "outputs": ("value", "noise", "wrap", "source.scale", "source.offset"),
@@ -99,6 +99,8 @@ def _assumptions(model: Model) -> dict[str, object]:
                 value = attrgetter(key)(entry)
                 if key == "lipschitz" and value:
                     pairs = zip(value.arguments, value.constants, strict=True)
+                    cuts = zip(value.arguments, value.breaks, strict=False)
+                    found[f"{section}.{entry.name}.breaks"] = {a: b for a, b in cuts if b}
                     value = dict(pairs), value.euclidean
                 word = "kind" if key == "static" else key.rpartition(".")[2]
                 found[f"{section}.{entry.name}.{word}"] = value

@@ -14,6 +14,7 @@ from ...model.types import Lipschitz, Model, Unknown
 from ..abstraction.belief import Sample
 from ..abstraction.solver import Array
 from ..abstraction.system import limits_of_h
+from .breaks import Breaks
 
 _UNDERFLOW = 1e-50  # added to distances, so that no product or square of them is tiny
 
@@ -37,6 +38,7 @@ class Envelope:
     A sample says that h is in an interval somewhere in a box. Over any other box, h is then within
     L times the largest distance between the two boxes of that interval. Each sample proves this
     alone, so any set of them is valid. Angles are as far apart as the shorter way round.
+    With breaks, a sample speaks only of boxes in its own piece.
     """
 
     def __init__(
@@ -47,9 +49,10 @@ class Envelope:
         self.wrapped = tuple(wrapped)
         self.limits = limits  # all that is known of h without a sample
         self.samples: list[Sample] = []
-        self._axes = list(enumerate(zip(lipschitz.constants, self.wrapped, strict=True)))
-        # A row for each centre and each radius, then the lower and upper ends of h.
-        self._store = np.empty((2 * len(self._axes) + 2, 0))
+        self.breaks = Breaks(lipschitz.breaks, self.wrapped)
+        self._axes = list(enumerate(zip(lipschitz.constants, self.breaks.circular, strict=True)))
+        # A row for each centre and each radius, the piece, then the lower and upper ends of h.
+        self._store = np.empty((2 * len(self._axes) + 3, 0))
         self._rows: list[Array] = []
         self._error = (len(self._axes) + 8) * iv.EPSILON
 
@@ -95,6 +98,7 @@ class Envelope:
         rows, count = self._rows, len(self._axes)
         if not count:
             return rows[-2].copy(), rows[-1].copy()
+        piece, box = self.breaks.locate(box) or (math.nan, box)
         squares = self.lipschitz.euclidean and count > 1
         parts = []
         for axis, (constant, wraps) in self._axes:
@@ -109,17 +113,25 @@ class Envelope:
         reach = sum(parts[1:], parts[0])
         if squares:
             reach = np.sqrt(reach)
+        if self.breaks:
+            reach[rows[-3] != piece] = math.inf
         return rows[-2] - reach, rows[-1] + reach
 
     def put(self, slot: int, sample: Sample) -> None:
         """Replace the sample in a slot, or append one if the slot is the next free one."""
+        piece, box = self.breaks.locate(sample.arguments) or (math.nan, sample.arguments)
         sides = [
             centre_and_radius(angles.centred(side) if wraps else side)
-            for side, wraps in zip(sample.arguments, self.wrapped, strict=True)
+            for side, wraps in zip(box, self.breaks.circular, strict=True)
         ]
         if slot == self._store.shape[1]:
             self._store = np.hstack([self._store, np.empty((len(self._store), slot + 16))])
-        self._store[:, slot] = [*(c for c, _ in sides), *(r for _, r in sides), *sample.value]
+        self._store[:, slot] = [
+            *(c for c, _ in sides),
+            *(r for _, r in sides),
+            piece,
+            *sample.value,
+        ]
         if slot < len(self.samples):
             self.samples[slot] = sample
         else:

@@ -43,6 +43,8 @@ class Window:
         own = sample.value[0] - spread, sample.value[1] + spread
         if own[0] <= envelope.limits[0] and envelope.limits[1] <= own[1]:
             return  # it says nothing, even at its own centre
+        if not envelope.breaks.locate(sample.arguments):
+            return
         slot = count = len(envelope.samples)
         centre = [(iv.midpoint(side),) * 2 for side in sample.arguments]
         others = envelope.limits

@@ -43,10 +43,15 @@ class Unknowns:
     ) -> None:
         learned, window = self._each[n]
         value = belief.box[learned.h]
+        arguments = [at[i] for i in learned.arguments]
+        if last and changes is not None and (breaks := window.envelope.breaks):
+            earlier = belief.origin if learned.unknown.static else last.origin
+            if not (earlier and breaks.join([earlier[i] for i in learned.arguments], arguments)):
+                changes, belief.links[n] = None, math.inf
         if last and changes is not None:
             link = belief.links[n] = window.envelope.reach([changes[i] for i in learned.arguments])
             value = iv.meet(value, iv.add(last.box[learned.h], (-link, link)))
-        value = iv.meet(value, window.envelope.over([at[i] for i in learned.arguments]))
+        value = iv.meet(value, window.envelope.over(arguments))
         narrow_unknown(learned, belief, value)
 
     def _changes(self, last: Belief, belief: Belief) -> dict[int, float]:
