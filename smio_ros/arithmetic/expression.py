@@ -5,30 +5,39 @@ So `x - dt*k*x` holds x once, and interval arithmetic gives its exact range.
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 from ..errors import SmioError
+from . import interval as iv
+from .interval import Interval
 
 LARGEST_NUMBER = Fraction(10) ** 100
 LARGEST_EXPONENT = 1000
 _LONGEST_FRACTION = 20_000  # bits
+_LONGEST_KEY = 2000  # characters
 _ZERO = Fraction(0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Expression:
-    """A "variable" with a name, "pi", a "sum" of weighted arguments, or one of OPERATIONS."""
+    """A "variable" with a name, a "sum" of weighted arguments, one of OPERATIONS, or a constant
+    such as "pi", which its kind identifies and its `bounds` enclose.
+
+    Parts are shared, so a tree may be exponentially larger than the memory that it takes.
+    """
 
     kind: str
     arguments: tuple[Expression, ...] = ()
     name: str = ""
     weights: tuple[Fraction, ...] = ()
     constant: Fraction = _ZERO
-    names: frozenset[str] = field(init=False, compare=False, repr=False)
-    depth: int = field(init=False, compare=False, repr=False)
-    key: str = field(init=False, compare=False, repr=False)  # orders, hashes and identifies
+    bounds: Interval | None = None
+    names: frozenset[str] = field(init=False)
+    depth: int = field(init=False)
+    key: str = field(init=False)  # orders, hashes and identifies
 
     def __post_init__(self) -> None:
         own = frozenset([self.name] if self.name else [])
@@ -36,10 +45,18 @@ class Expression:
         object.__setattr__(self, "depth", 1 + max((a.depth for a in self.arguments), default=0))
         numbers = (f"{n.numerator:x}/{n.denominator:x}" for n in (*self.weights, self.constant))
         parts = ",".join([*(part.key for part in self.arguments), *numbers])
+        if len(parts) > _LONGEST_KEY:
+            parts = f"{parts[: _LONGEST_KEY // 2]}#{_digest(parts)}"
         object.__setattr__(self, "key", self.name or f"{self.kind}({parts})")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Expression) and self.key == other.key
 
     def __hash__(self) -> int:
         return hash(self.key)
+
+    def __repr__(self) -> str:
+        return f"Expression({self.key})"
 
     @property
     def is_number(self) -> bool:
@@ -53,7 +70,16 @@ class Expression:
         return [(Fraction(1), self)]
 
 
-PI = Expression("pi")
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+PI = Expression("pi", bounds=iv.PI)
+
+
+def folded(constant: Expression, bounds: Interval) -> Expression:
+    """A constant as one leaf. Two with the same `bounds` may differ, so they must not cancel."""
+    return Expression(f"constant {_digest(constant.key)}", bounds=bounds)
 
 
 def _checked(value: Fraction) -> Fraction:

@@ -20,7 +20,7 @@ def parse(text: str, names: Mapping[str, Expression]) -> Expression:
     """`names` gives the meaning of each name that the text may use."""
     if len(text) > LONGEST_EXPRESSION:
         raise SmioError(f"the expression is longer than the limit of {LONGEST_EXPRESSION}")
-    parser = _Parser(_TOKEN.findall(text.replace("\N{MINUS SIGN}", "-")), {"pi": PI, **names})
+    parser = _Parser(_TOKEN.findall(text.replace("\N{MINUS SIGN}", "-")), names)
     result = parser.sum(0)
     parser.expect("")
     return result
@@ -96,8 +96,11 @@ class _Parser:
             raise SmioError(f"unexpected '{token}' where a number or a name should be")
         if self._take("("):
             return self._call(token, depth)
+        if token == "pi":
+            return PI
         if token not in self._names:
-            raise SmioError(f"unknown name '{token}'. {suggest(token, self._names, 'names here')}")
+            hint = suggest(token, ["pi", *self._names], "names here")
+            raise SmioError(f"unknown name '{token}'. {hint}")
         return self._names[token]
 
     def _call(self, name: str, depth: int) -> Expression:
