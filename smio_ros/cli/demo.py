@@ -23,7 +23,7 @@ from . import options
 from .progress import Progress
 
 if TYPE_CHECKING:
-    from ..ros.watcher import Seen, Watcher
+    from ..ros.demo_recorder import DemoRecorder, Seen
 
 _MODEL = "worn_joint"
 _WEAR_AT, _DURATION = 30.0, 45.0  # seconds; the model's simulation section sets the first
@@ -57,39 +57,41 @@ def run(arguments: argparse.Namespace) -> int:
     require_ros()
     print("A simulated joint, the observer and a monitor run as three ROS 2 processes.")
     print(f"No sensor sees the joint's friction. At {_WEAR_AT:g} s its bearing wears.", flush=True)
-    watcher = _watch(arguments.rate)
-    seen = watcher.seen()
+    recorder = _watch(arguments.rate)
+    seen = recorder.seen()
     if not seen or seen[-1].time < _WEAR_AT:
         raise SmioError("the demo ended early. Any error from its processes is above.")
     for step in seen:
         plot.add(*step)
-    healthy = [message for message in watcher.learned if watcher.time_of(message) < _WEAR_AT]
+    healthy = [message for message in recorder.learned if recorder.time_of(message) < _WEAR_AT]
     plot.save(envelopes_from_message(healthy[-1]))
     print("\n".join(_summary(model, seen)))
     print(f"The plot is in {arguments.plot}. Its envelope is the one learned before the wear.")
     return 0
 
 
-def _watch(rate: float) -> "Watcher":
+def _watch(rate: float) -> "DemoRecorder":
+    from ..ros.demo_recorder import DemoRecorder
     from ..ros.runtime import ros_context, spin
-    from ..ros.watcher import Watcher
 
     def now() -> str:
-        return f"{watcher.time_of(watcher.estimates[-1]):5.1f} s" if watcher.estimates else "start"
+        return (
+            f"{recorder.time_of(recorder.estimates[-1]):5.1f} s" if recorder.estimates else "start"
+        )
 
     def on_alarm(text: str) -> None:
         progress.clear()
         print(f"{now()}  {text}", flush=True)
 
     def is_done() -> bool:
-        if watcher.is_connected and len(processes) == 2:
+        if recorder.is_connected and len(processes) == 2:
             words = "simulate", _MODEL, "--publish", "--duration", _DURATION, "--rate", rate
             processes.append(stack.enter_context(_started(*words)))
-        if watcher.estimates:
-            last = watcher.estimates[-1]
+        if recorder.estimates:
+            last = recorder.estimates[-1]
             bounds = f"[{last.lower[-1]:+.3f}, {last.upper[-1]:+.3f}]"
             progress.show(f"{now()}  {Status(last.status)}  friction is in {bounds} N m")
-        lost = not watcher.estimates and time.monotonic() > deadline
+        lost = not recorder.estimates and time.monotonic() > deadline
         return lost or any(process.poll() is not None for process in processes)
 
     deadline = time.monotonic() + _PATIENCE
@@ -97,10 +99,10 @@ def _watch(rate: float) -> "Watcher":
         processes = [stack.enter_context(_started(*w)) for w in (["node", _MODEL], ["monitor"])]
         progress = stack.enter_context(Progress())
         stack.enter_context(ros_context([]))
-        watcher = Watcher(on_alarm)
-        if not spin(watcher, is_done):
+        recorder = DemoRecorder(on_alarm)
+        if not spin(recorder, is_done):
             raise KeyboardInterrupt
-    return watcher
+    return recorder
 
 
 def _summary(model: Model, seen: "list[Seen]") -> Iterator[str]:

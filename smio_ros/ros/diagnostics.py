@@ -12,7 +12,7 @@ from rclpy.node import Node
 from ..observer.faults.estimate import Estimate
 from ..observer.history.timeline import SECOND
 from ..stream.drops import Cause, Drops
-from .inlet import Inlet
+from .subscriber import Subscriber
 
 _WARN_EVERY = 5.0  # seconds, for each cause
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -59,10 +59,10 @@ class Diagnostics:
         self._slowest = max(self._slowest, seconds)
         self.counts["hurried"] += hurried
 
-    def publish(self, inlets: Sequence[Inlet], backlog: int, problem: str) -> None:
+    def publish(self, subscribers: Sequence[Subscriber], backlog: int, problem: str) -> None:
         totals = self.counts.copy()
         totals.update({f"dropped_{cause.label}": self.drops.counts[cause] for cause in Cause})
-        totals.update({inlet.name: inlet.received for inlet in inlets})
+        totals.update({subscriber.name: subscriber.received for subscriber in subscribers})
         recent, elapsed = totals - self._reported, time.monotonic() - self._reported_at
         values: dict[str, object] = {
             "status": self._last.status if self._last else "waiting",
@@ -78,7 +78,7 @@ class Diagnostics:
             self._status("observer", self._findings(recent, problem), values),
             *(
                 self._topic(i, now.sec * SECOND + now.nanosec, recent[i.name] / elapsed)
-                for i in inlets
+                for i in subscribers
             ),
         ]
         self._publisher.publish(message)
@@ -100,20 +100,20 @@ class Diagnostics:
         ]
         return [(level, text) for holds, level, text in checks if holds]
 
-    def _topic(self, inlet: Inlet, now: int, rate: float) -> Any:
+    def _topic(self, subscriber: Subscriber, now: int, rate: float) -> Any:
         silent = [
             signal.name
-            for signal in inlet.decoder.signals
+            for signal in subscriber.decoder.signals
             if (now - self.heard.get(signal.name, -math.inf)) / SECOND > self._timeout
         ]
-        findings = [(_ERROR, inlet.problem)] if inlet.problem else []
+        findings = [(_ERROR, subscriber.problem)] if subscriber.problem else []
         if silent:
-            cause = "" if inlet.publishers else " (no publisher)"
-            findings.append((_WARN, f"silent: {', '.join(silent)} on {inlet.name}{cause}"))
-        if not inlet.publishers and not inlet.received:
-            self._warn(inlet.name, f"waiting for a publisher on {inlet.name}.")
-        values = {"rate_hz": f"{rate:.1f}", "messages": inlet.received}
-        return self._status(inlet.name, findings, values)
+            cause = "" if subscriber.publishers else " (no publisher)"
+            findings.append((_WARN, f"silent: {', '.join(silent)} on {subscriber.name}{cause}"))
+        if not subscriber.publishers and not subscriber.received:
+            self._warn(subscriber.name, f"waiting for a publisher on {subscriber.name}.")
+        values = {"rate_hz": f"{rate:.1f}", "messages": subscriber.received}
+        return self._status(subscriber.name, findings, values)
 
     def _status(
         self, part: str, findings: list[tuple[Any, str]], values: Mapping[str, object]

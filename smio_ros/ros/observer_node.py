@@ -12,16 +12,16 @@ from rclpy.parameter import Parameter
 from ..errors import SmioError
 from ..model.loader import load_model
 from ..observer.history.stepper import Stepper
+from .autosave import Autosave
 from .diagnostics import Diagnostics
-from .keeper import Keeper
-from .outlets import Outlets, marker_indices
 from .parameters import Parameters
-from .pump import Pump
+from .publishers import Publishers, marker_indices
 from .runtime import ros_context, spin, wall_timer
 from .services import create_services
+from .step_loop import StepLoop
 
 
-class Session:
+class Pipeline:
     """All that exists while the node is configured. Leaving `resources` takes it down."""
 
     def __init__(self, node: LifecycleNode, parameters: Parameters, resources: ExitStack) -> None:
@@ -33,20 +33,20 @@ class Session:
         )
         axes = marker_indices(parameters["marker_axes"], stepper.system.names)
         self._active = False
-        self._keeper = Keeper(stepper, parameters["learned_model"], node.get_logger().error)
+        self._autosave = Autosave(stepper, parameters["learned_model"], node.get_logger().error)
         self._diagnostics = Diagnostics(node, model.name, parameters["silence_timeout"])
         resources.callback(self._diagnostics.close)
-        self._outlets = Outlets(node, stepper, parameters["frame_id"], axes)
-        resources.callback(self._outlets.close)
+        self._publishers = Publishers(node, stepper, parameters["frame_id"], axes)
+        resources.callback(self._publishers.close)
         limits = parameters["queue_size"], parameters["max_lag"]
-        self._pump = Pump(node, stepper, self._diagnostics, self._outlets.publish, *limits)
-        resources.callback(self._pump.close)
-        for service in create_services(node, stepper, self._keeper):
+        self._loop = StepLoop(node, stepper, self._diagnostics, self._publishers.publish, *limits)
+        resources.callback(self._loop.close)
+        for service in create_services(node, stepper, self._autosave):
             resources.callback(node.destroy_service, service)
         for period, job in (
             (0.5, self._report),
-            (1 / parameters["learned_rate"], self._outlets.publish_learned),
-            (parameters["save_period"], self._keeper.save_in_background),
+            (1 / parameters["learned_rate"], self._publishers.publish_learned),
+            (parameters["save_period"], self._autosave.save_in_background),
         ):
             if period:
                 resources.callback(
@@ -58,17 +58,19 @@ class Session:
         return lambda: job() if self._active else None
 
     def work(self) -> bool:
-        return self._active and self._pump.work()
+        return self._active and self._loop.work()
 
     def _report(self) -> None:
-        for inlet in self._pump.inlets:
-            inlet.discover()
-        self._diagnostics.publish(self._pump.inlets, self._pump.backlog, self._keeper.problem)
+        for subscriber in self._loop.subscribers:
+            subscriber.discover()
+        self._diagnostics.publish(
+            self._loop.subscribers, self._loop.backlog, self._autosave.problem
+        )
 
     def activate(self) -> None:
         self._active = True
-        self._pump.start()
-        self._outlets.publish_learned()
+        self._loop.start()
+        self._publishers.publish_learned()
         # What exists now lasts; a collection that walked it all would stall a step.
         gc.collect()
         gc.freeze()
@@ -76,8 +78,8 @@ class Session:
     def deactivate(self) -> None:
         if self._active:
             self._active = False
-            self._pump.stop()
-            self._keeper.finish()
+            self._loop.stop()
+            self._autosave.finish()
 
 
 class ObserverNode(LifecycleNode):
@@ -85,16 +87,16 @@ class ObserverNode(LifecycleNode):
         given = [Parameter(name, value=value) for name, value in overrides.items()]
         super().__init__("smio", parameter_overrides=given)
         self._resources = ExitStack()
-        self._session: Session | None = None
+        self._pipeline: Pipeline | None = None
         self._options = Parameters(self, self._set_learning)
         self._failure = ""
 
     def _set_learning(self, active: bool) -> None:
-        if self._session:
-            self._session.stepper.learner.active = active
+        if self._pipeline:
+            self._pipeline.stepper.learner.active = active
 
     def work(self) -> bool:
-        return bool(self._session and self._session.work())
+        return bool(self._pipeline and self._pipeline.work())
 
     def start(self) -> None:
         if self._options["autostart"]:
@@ -105,7 +107,7 @@ class ObserverNode(LifecycleNode):
     def on_configure(self, _state: Any) -> Any:
         try:
             with ExitStack() as resources:
-                self._session = Session(self, self._options, resources)
+                self._pipeline = Pipeline(self, self._options, resources)
                 self._resources = resources.pop_all()
         except SmioError as error:
             self._failure = str(error)
@@ -116,9 +118,9 @@ class ObserverNode(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, _state: Any) -> Any:
-        assert self._session
-        self._session.activate()
-        stepper = self._session.stepper
+        assert self._pipeline
+        self._pipeline.activate()
+        stepper = self._pipeline.stepper
         samples = sum(len(window.envelope.samples) for window in stepper.learner.windows)
         self.get_logger().info(
             f"observing {', '.join(stepper.system.names)} of {stepper.model.path}, "
@@ -127,13 +129,13 @@ class ObserverNode(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, _state: Any) -> Any:
-        assert self._session
-        self._session.deactivate()
+        assert self._pipeline
+        self._pipeline.deactivate()
         return TransitionCallbackReturn.SUCCESS
 
     def on_cleanup(self, _state: Any) -> Any:
         self._resources.close()
-        self._session = None
+        self._pipeline = None
         self._options.locked = False
         gc.unfreeze()
         return TransitionCallbackReturn.SUCCESS

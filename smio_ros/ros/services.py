@@ -11,7 +11,7 @@ from smio_ros.srv import QueryEnvelope, Reset
 from ..arithmetic.interval import Interval
 from ..errors import SmioError, suggest
 from ..observer.history.stepper import Stepper
-from .keeper import Keeper
+from .autosave import Autosave
 
 Answer = Callable[[Any, Any], None]
 
@@ -36,7 +36,7 @@ def _reporting(answer: Answer) -> Callable[[Any, Any], Any]:
     return callback
 
 
-def create_services(node: Node, stepper: Stepper, keeper: Keeper) -> list[Any]:
+def create_services(node: Node, stepper: Stepper, autosave: Autosave) -> list[Any]:
     def reset(request: Any, _response: Any) -> None:
         stepper.reset(_box(request.names, request.lower, request.upper))
         if request.forget_learned:
@@ -53,9 +53,9 @@ def create_services(node: Node, stepper: Stepper, keeper: Keeper) -> list[Any]:
         response.lower, response.upper = envelope.bounds(box)
 
     def save(_request: Any, response: Any) -> None:
-        if problem := keeper.save():
+        if problem := autosave.save():
             raise SmioError(problem)
-        response.message = f"saved to {keeper.path}"
+        response.message = f"saved to {autosave.path}"
 
     return [
         node.create_service(Reset, "~/reset", _reporting(reset)),

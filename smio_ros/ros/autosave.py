@@ -13,7 +13,7 @@ from ..observer.learning.envelope import Envelope
 from ..offline.learned_file import load_learned, save_learned
 
 
-class Keeper:
+class Autosave:
     def __init__(self, stepper: Stepper, path: str, log_error: Callable[[str], object]) -> None:
         self.problem = ""  # why the last save failed
         self.path = Path(path).expanduser() if path else None

@@ -19,7 +19,7 @@ def take(subscription: Any) -> tuple[Any, dict[str, Any]] | None:
     return None if taken is None else (taken[0], taken[1])
 
 
-class Doorbell:
+class WaitSet:
     """Valid until a subscription of the node is made or destroyed."""
 
     def __init__(self, node: Node, own: Collection[Any]) -> None:

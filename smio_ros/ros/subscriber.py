@@ -12,11 +12,11 @@ from ..stream.decoder import Decoder, declared_type
 from .messages import message_class
 
 Info = dict[str, Any]
-Handler = Callable[["Inlet", Any, Info], None]
+Handler = Callable[["Subscriber", Any, Info], None]
 _MOST_PUBLISHERS = 100  # whose message counts are remembered
 
 
-class Inlet:
+class Subscriber:
     def __init__(self, node: Node, decoder: Decoder, depth: int, on_message: Handler) -> None:
         self.decoder = decoder
         self.name = node.resolve_topic_name(decoder.topic)

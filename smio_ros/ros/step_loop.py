@@ -1,4 +1,4 @@
-"""Moves messages from the inlets through the stream, and keeps up when they come too fast."""
+"""Moves messages from the subscribers through the stream, and keeps up when they come too fast."""
 
 import time
 from collections import deque
@@ -16,15 +16,15 @@ from ..stream.drops import Cause
 from ..stream.queue import MOST_PENDING
 from ..stream.stream import Stream
 from .diagnostics import Diagnostics
-from .doorbell import Doorbell, take
-from .inlet import Info, Inlet
+from .subscriber import Info, Subscriber
+from .wait_set import WaitSet, take
 
 _SLICE = 0.02  # seconds of work before timers and services get their turn
 _MOST_TAKEN = 250  # from each topic between two steps
 _SHED_AT = 4  # times max_lag
 
 
-class Pump:
+class StepLoop:
     """Everything that has arrived is taken before each step. So steps see all topics in order, and
     a backlog builds here, where it is seen, and not in the transport, where it would be lost."""
 
@@ -47,12 +47,12 @@ class Pump:
         self._taken_at: deque[float] = deque(maxlen=2 * MOST_PENDING)  # by the wall clock
         self._idle_at = 0.0
         self._hurrying = False
-        self._doorbell: Doorbell | None = None
-        self.inlets: list[Inlet] = []
+        self._wait_set: WaitSet | None = None
+        self.subscribers: list[Subscriber] = []
         try:
             for topic, signals in signals_by_topic(stepper.model).items():
                 decoder = Decoder(stepper.model, topic, signals, diagnostics.drops)
-                self.inlets.append(Inlet(node, decoder, queue_size, self._receive))
+                self.subscribers.append(Subscriber(node, decoder, queue_size, self._receive))
         except SmioError:
             self.close()
             raise
@@ -65,7 +65,7 @@ class Pump:
         if self._stepper.place is not None:  # what happened while it was stopped is not known
             self._stepper.reset({})
             self._stepper.forget_time()
-        topics = [inlet.decoder.topic for inlet in self.inlets]
+        topics = [subscriber.decoder.topic for subscriber in self.subscribers]
         self._stream = Stream(self._stepper, topics, self._diagnostics.drops, self._emit)
 
     def stop(self) -> None:
@@ -80,18 +80,18 @@ class Pump:
             int(self._clock.now().nanoseconds) if self._clock.ros_time_is_active else time.time_ns()
         )
 
-    def _receive(self, inlet: Inlet, message: Any, info: Info) -> None:
-        lost, stream = inlet.lost_before(info), self._stream
+    def _receive(self, subscriber: Subscriber, message: Any, info: Info) -> None:
+        lost, stream = subscriber.lost_before(info), self._stream
         if stream is None:
             return
-        inlet.received += 1
+        subscriber.received += 1
         if lost:
-            stream.drops.add(Cause.LOST, inlet.name, lost)
-            stream.lose(s.name for s in inlet.decoder.signals if isinstance(s, Input))
+            stream.drops.add(Cause.LOST, subscriber.name, lost)
+            stream.lose(s.name for s in subscriber.decoder.signals if isinstance(s, Input))
         try:
-            packet = inlet.decoder.decode(message, self._now())
+            packet = subscriber.decoder.decode(message, self._now())
         except SmioError as error:
-            inlet.report(str(error))
+            subscriber.report(str(error))
             return
         for name, value in (*packet.inputs.items(), *packet.outputs.items()):
             if value == value:
@@ -104,25 +104,27 @@ class Pump:
             self._node.get_logger().warning("the stamps jumped back: restarting from the ranges.")
 
     def _take_waiting(self) -> None:
-        for inlet in self.inlets:
-            for _ in range(_MOST_TAKEN if inlet.subscription else 0):
-                if (taken := take(inlet.subscription)) is None:
+        for subscriber in self.subscribers:
+            for _ in range(_MOST_TAKEN if subscriber.subscription else 0):
+                if (taken := take(subscriber.subscription)) is None:
                     break
-                self._receive(inlet, *taken)
+                self._receive(subscriber, *taken)
 
     def work(self) -> bool:
         """Take messages and step, for one slice of time. False if there is nothing to wait on."""
-        for inlet in self.inlets:
-            if not inlet.publishers:
-                inlet.discover()
-        own = [inlet.subscription for inlet in self.inlets if inlet.subscription]
+        for subscriber in self.subscribers:
+            if not subscriber.publishers:
+                subscriber.discover()
+        own = [
+            subscriber.subscription for subscriber in self.subscribers if subscriber.subscription
+        ]
         if not (stream := self._stream) or not own:
             return False
-        if not self._doorbell or self._doorbell.subscriptions != list(self._node.subscriptions):
-            self._doorbell = Doorbell(self._node, own)
+        if not self._wait_set or self._wait_set.subscriptions != list(self._node.subscriptions):
+            self._wait_set = WaitSet(self._node, own)
         until, stepped = time.perf_counter() + _SLICE, True
         while (left := until - time.perf_counter()) > 0:
-            self._doorbell.wait(0 if stepped and stream.backlog else left)
+            self._wait_set.wait(0 if stepped and stream.backlog else left)
             self._take_waiting()
             if stepped := stream.is_ready(self._now()):
                 self._step(stream)
@@ -141,7 +143,7 @@ class Pump:
         lag = self._lag(stream)
         self._hurrying |= lag > self._max_lag  # and on, until it has caught up
         if stream.backlog > MOST_PENDING or lag > _SHED_AT * self._max_lag:
-            stream.shed(keep=len(self.inlets) + stream.backlog // _SHED_AT)
+            stream.shed(keep=len(self.subscribers) + stream.backlog // _SHED_AT)
             self._idle_at = time.perf_counter()  # the rest get their chance
             return
         start = time.perf_counter()
@@ -150,5 +152,5 @@ class Pump:
 
     def close(self) -> None:
         self.stop()
-        for inlet in self.inlets:
-            inlet.close()
+        for subscriber in self.subscribers:
+            subscriber.close()

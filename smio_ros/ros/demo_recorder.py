@@ -22,7 +22,7 @@ class Seen(NamedTuple):
     truth: Mapping[str, float]
 
 
-class Watcher(Node):
+class DemoRecorder(Node):
     def __init__(self, on_alarm: Callable[[str], None]) -> None:
         super().__init__("smio_demo")
         self.estimates: list[Any] = []

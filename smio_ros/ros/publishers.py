@@ -33,7 +33,7 @@ def marker_indices(axes: str, names: tuple[str, ...]) -> list[int]:
     return [names.index(name) for name in chosen]
 
 
-class Outlets:
+class Publishers:
     def __init__(self, node: Node, stepper: Stepper, frame: str, axes: list[int]) -> None:
         self._node = node
         self._stepper = stepper
