@@ -1,5 +1,6 @@
 """Writing a ROS 2 bag, whole or not at all, with each type's definition inside it."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,11 +9,12 @@ from typing import Any
 import numpy as np
 from rosbags.interfaces import Connection, Nodetype
 from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
 
 from ...errors import SmioError
 from ...files import written_whole
 from ...observer.history.timeline import SECOND
-from .definitions import standard_types, with_installed
+from .definitions import with_installed
 
 BAG_SUFFIXES = ("", ".mcap", ".db3")
 _NUMPY_NAMES = {"byte": "uint8", "char": "uint8", "octet": "uint8"}
@@ -29,7 +31,9 @@ class Builder:
     """Messages from nested dictionaries. What is left out is zero or empty."""
 
     def __init__(self) -> None:
-        self.store = standard_types()
+        # A subscriber drops a message that is too short for its own layout, and Humble's Range is.
+        humble = os.environ.get("ROS_DISTRO") == "humble"
+        self.store = get_typestore(Stores.ROS2_HUMBLE if humble else Stores.ROS2_JAZZY)
 
     def build(self, name: str, given: Mapping[str, Any]) -> Any:
         store = self.store if name in self.store.fielddefs else with_installed(self.store, name)
