@@ -2,7 +2,8 @@
 
 import math
 import signal
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,13 @@ from scipy import sparse
 Array = NDArray[np.float64]
 HasTime = Callable[[], bool]  # asked before each piece of work that only narrows
 
-_BURST = 12  # iterations between looks at whether to go on
+_ROUND = 12  # iterations between looks at whether to go on
 _SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
 _INTERRUPTED = int(osqp.SolverStatus.OSQP_SIGINT)
 _LARGEST_PROPOSAL = 1e6  # problems are scaled to 1, so anything beyond this is garbage
+# For each solve, OSQP swaps in its own handler of Ctrl-C and keeps the old one in a global. Two
+# solves at once would leave its handler in place for good.
+_ONE_SOLVE = threading.Lock()
 
 
 def always() -> bool:
@@ -40,13 +44,17 @@ class Solver:
     """
 
     def __init__(
-        self, matrix: sparse.csc_matrix, iterations: int, efforts: Sequence[Effort], **tuning: float
+        self,
+        matrix: sparse.csc_matrix,
+        iterations: int,
+        efforts: object = None,
+        floor: float = -math.inf,
+        **tuning: float,
     ) -> None:
-        """`efforts` has an entry for each cost that `propose` will be given."""
-        bursts = math.ceil(iterations / _BURST)
-        self._efforts = [(range(bursts * each.rounds), each.floor) for each in efforts]
+        """A solve gives up once its cost is below `floor`, a bound that is known anyway."""
+        self._rounds, self._floor = math.ceil(iterations / _ROUND), floor
         rows, columns = matrix.shape
-        self._problem = osqp.OSQP()
+        self._problem = osqp.OSQP(algebra="builtin")
         self._problem.setup(
             sparse.csc_matrix((columns, columns)),
             np.zeros(columns),
@@ -54,7 +62,7 @@ class Solver:
             -np.ones(rows),
             np.ones(rows),
             verbose=False,
-            max_iter=iterations // bursts,
+            max_iter=iterations // self._rounds,
             check_termination=0,
             check_dualgap=0,
             eps_rel=0.0,
@@ -91,18 +99,18 @@ class Solver:
     def _iterate(self, costs: Array, points: Array, multipliers: Array, has_time: HasTime) -> None:
         core = self._core
         solution, info = core.solution, core.info
-        each = zip(costs, points, multipliers, self._efforts, strict=True)
-        for cost, point, multiplier, (bursts, floor) in each:
+        for cost, point, multiplier in zip(costs, points, multipliers, strict=True):
             if not has_time():
                 return
             core.update_data_vec(cost, None, None)
             core.warm_start(point, multiplier)
-            for _ in bursts:
-                core.solve()
+            for _ in range(self._rounds):
+                with _ONE_SOLVE:
+                    core.solve()
                 status = info.status_val
                 if status == _INTERRUPTED:
                     signal.raise_signal(signal.SIGINT)  # OSQP swallowed a Ctrl-C
-                if status == _SOLVED or info.obj_val < floor:
+                if status == _SOLVED or info.obj_val < self._floor:
                     break
             point[:] = solution.x
             multiplier[:] = solution.y
