@@ -33,7 +33,17 @@ endif()
 
 if(NOT SMIO_MESSAGES_ONLY)
   # ament_python_install_package would clash with the generated package of the same name.
-  install(DIRECTORY smio_ros DESTINATION "${PYTHON_INSTALL_DIR}" PATTERN "__pycache__" EXCLUDE)
+  install(DIRECTORY smio_ros DESTINATION "${PYTHON_INSTALL_DIR}"
+    PATTERN "__pycache__" EXCLUDE PATTERN "*.so" EXCLUDE)
+
+  # The kernel is optional: without it, OSQP does its job.
+  find_package(Python3 COMPONENTS Interpreter Development.Module)
+  if(Python3_Development.Module_FOUND AND CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
+    Python3_add_library(_kernel MODULE WITH_SOABI smio_ros/observer/abstraction/kernel.c)
+    target_compile_options(_kernel PRIVATE -O3)
+    install(TARGETS _kernel DESTINATION "${PYTHON_INSTALL_DIR}/smio_ros/observer/abstraction")
+  endif()
+
   install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
   foreach(name observer monitor player simulator smio)
     install(PROGRAMS smio_ros/cli/executable.py DESTINATION lib/${PROJECT_NAME} RENAME ${name})

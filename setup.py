@@ -2,7 +2,7 @@
 
 from glob import glob
 
-from setuptools import find_packages, setup
+from setuptools import Extension, find_packages, setup
 
 # Community wheels of ROS 2, for machines that have no ROS: the node, then what builds its messages.
 ROS_WHEELS = [
@@ -24,7 +24,7 @@ ROS_WHEELS = [
 ]
 JAZZY_WHEELS = ["ament-cmake-gmock", "ament-cmake-gtest", "ament-cmake-pytest"]
 BUILD_TOOLS = ["catkin-pkg", "cmake>=3.21", "setuptools"]
-TEST = ["matplotlib", "mpmath", "pytest", "pytest-xdist"]
+TEST = ["matplotlib", "mpmath", "pymap3d", "pytest", "pytest-xdist"]
 
 setup(
     name="smio_ros",
@@ -33,6 +33,15 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=["smio_ros*"]),
+    # Where there is no compiler, the install goes on without it, and OSQP does its job.
+    ext_modules=[
+        Extension(
+            "smio_ros.observer.abstraction._kernel",
+            ["smio_ros/observer/abstraction/kernel.c"],
+            extra_compile_args=["-O3"],
+            optional=True,
+        )
+    ],
     data_files=[
         ("share/smio_ros", ["CMakeLists.txt", "package.xml"]),
         *((f"share/smio_ros/{n}", glob(f"{n}/*.*")) for n in ("config", "launch", "msg", "srv")),

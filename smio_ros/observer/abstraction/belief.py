@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ...arithmetic.function import Plane
 from ...arithmetic.interval import Box, Interval
+from .relation import Relation
 from .solver import Array
 from .system import Noises
 
@@ -28,6 +29,29 @@ class Sample(NamedTuple):
     value: Interval
 
 
+class Keyframe(NamedTuple):
+    """A step that has columns in the horizon's linear program."""
+
+    step: int  # counted from the last start
+    gaps: Box  # how far each tied variable is from what it is tied to
+    rows: Array  # what ties it to the keyframe before, and its variables to each other
+    relation: Relation | None  # from the keyframe before; None if that is the step before
+    samples: list[Sample | None]  # per learned unknown
+    rarity: int  # the most steps that one of its sensors had been silent
+
+
+class Past(NamedTuple):
+    """The horizon, up to one step."""
+
+    step: int
+    keyframes: tuple[Keyframe, ...]
+    boxes: Array  # by keyframe, column and end
+    shares: list[float]  # by keyframe: its recent part in the bounds
+    since: Relation | None  # from the last keyframe; None if this step is that keyframe
+    heard: Mapping[int, int]  # by output: the step of its last reading
+    sampled: int  # the last keyframe that gave samples
+
+
 @dataclass(slots=True)
 class Belief:
     """All that is known at one step."""
@@ -38,8 +62,9 @@ class Belief:
     prior: Box = field(default_factory=list)  # the box before the readings
     # Per state: its new value, over `origin`. None if only its box is known.
     dynamics: list[Plane | None] = field(default_factory=list)
+    smooth: dict[int, Plane] = field(default_factory=dict)  # likewise, less a state's burst
     links: list[float] = field(default_factory=list)  # per learned unknown: how far h moved
     changes: dict[int, float] | None = None  # how far each argument of an h moved
-    table: Array | None = None  # the horizon, up to this step
-    samples: tuple[list[Sample | None], ...] = ()  # of recent steps, per learned unknown
-    to_learn: list[Sample | None] = field(default_factory=list)  # ready to be learned
+    past: Past | None = None
+    sectors: tuple["Belief", ...] = ()  # while an angle is wide: the truth is in one of these
+    to_learn: list[Sample | None] = field(default_factory=list)  # per learned unknown

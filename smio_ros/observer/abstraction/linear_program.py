@@ -1,129 +1,86 @@
-"""Certified bounds on variables of a linear system, from multipliers that OSQP proposes."""
-
-from collections.abc import Sequence
-from math import inf, nextafter
-from typing import NamedTuple
+"""Certified bounds on variables of a linear system, from multipliers that a solver proposes."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from ...arithmetic import interval as iv
 from ...arithmetic.interval import Box
-from .solver import Array, Effort, HasTime, Solver
+from .proposers import Columns, Shape, proposer_for
+from .solver import Array, HasTime
 
-Indices = NDArray[np.intp]
-
-# These set how fast OSQP converges, and nothing else. A narrow row is weighted up, as OSQP does
-# for equalities, but by at most _NARROWEST ** -_STIFFNESS.
-_STEP_SIZE, _RELAXATION, _BOX_WEIGHT, _NARROWEST, _STIFFNESS = 0.25, 1.45, 0.65, 0.05, 2 / 3
-_CONVERGED = 0.008  # residuals at which more iterations hardly narrow a bound
-_HASTY, _PATIENT = Effort(floor=-1.0), Effort(rounds=2)
-_FLOOR = 1e-150  # keeps scales positive, and covers underflow
-
-
-class Pattern(NamedTuple):
-    """The places of a matrix's entries, sorted by column and then by row."""
-
-    rows: Indices
-    columns: Indices
-    shape: tuple[int, int]
-    shift: tuple[int, int]  # the rows and columns by which the problem slides between solves
+_HALVES = np.array([[0.5, 0.5], [-0.5, 0.5]])  # from the two ends to the centre and the radius
+_UNDERFLOW = 1e-150
+LARGEST_ENTRY = 1e60  # of the table, so that nothing here overflows
 
 
 class LinearProgram:
-    """Bounds the `wanted` variables, given limits on A z and a box for z.
+    """Bounds the `wanted` columns of z, given a box for z and rows that say |A z + b| <= reach.
 
-    Every variable is scaled to x in [-1, 1], and the rows to S x in middle +- reach. For any y,
+    For any multipliers y,
 
-        -c x = y S x - (c + y S) x  <=  y middle + |y| reach + |c + y S| 1,
+        c z = y (A z + b) + (c - y A) z - y b  <=  |y| reach + max over the box of (c - y A) z - y b
 
-    so whatever the solver returns for y gives a valid bound. A good y gives a tight one.
+    so whatever the solver proposes for y gives a valid bound. A good y gives a tight one.
+
+    Rows and columns come in blocks. A row of `table` holds b, its slopes along the block of columns
+    before its own and along its own, then its reach. Each may have been rounded once.
     """
 
-    def __init__(
-        self, pattern: Pattern, wanted: Indices, patient: Sequence[bool], iterations: int
-    ) -> None:
-        self._pattern = pattern
+    def __init__(self, shape: Shape, wanted: Columns, iterations: int) -> None:
+        self._proposer = proposer_for(shape, iterations)
         self._wanted = wanted
-        rows, columns = pattern.shape
-        matrix = sparse.csc_matrix((np.ones(len(pattern.rows)), pattern[:2]), pattern.shape)
-        stacked = sparse.vstack([matrix, _BOX_WEIGHT * sparse.identity(columns)], format="csc")
-        stacked.sort_indices()
-        self._places = np.flatnonzero(stacked.indices < rows)
-        self._entries = stacked.data.copy()
-        # S in the same layout, with a zero for each box entry, so that no column is empty.
-        self._slopes = np.zeros_like(self._entries)
-        self._entry_rows, self._column_starts = (
-            stacked.indices.astype(np.intp),
-            stacked.indptr[:-1].astype(np.intp),
+        rows, self._count = shape.blocks * shape.height, shape.blocks * shape.width
+        self.table = np.zeros((rows, 2 * shape.width + 2))
+        self._sizes = np.zeros_like(self.table)
+        # b and the reach are two more columns of the matrix, for variables fixed at 1 and at 0.
+        places = np.column_stack(
+            [np.full(rows, self._count), shape.columns(), np.full(rows, self._count + 1)]
         )
-        self._limits = np.outer([-_BOX_WEIGHT, _BOX_WEIGHT], np.ones(rows + columns))
-        efforts = [_PATIENT if each else _HASTY for each in patient for _ in range(2)]
-        self._solver = Solver(
-            stacked, iterations, efforts, rho=_STEP_SIZE, alpha=_RELAXATION, eps_abs=_CONVERGED
+        layout = places.ravel(), np.arange(0, places.size + 1, places.shape[1])
+        self._transposed = sparse.csc_matrix((self.table.ravel(), *layout), (self._count + 2, rows))
+        self._magnitudes = sparse.csr_matrix(
+            (self._sizes.ravel(), *layout), (rows, self._count + 2)
         )
-        # Costs 2i and 2i + 1 seek the lower and the upper end of wanted variable i.
-        self._costs = np.zeros((2 * len(wanted), columns))
-        self._costs[0::2][np.arange(len(wanted)), wanted] = 1.0
-        self._costs[1::2] = -self._costs[0::2]
-        self._points = np.zeros_like(self._costs)
-        self._multipliers = np.zeros((len(self._costs), rows + columns))
-        # A sum of n terms errs by at most n roundings of their total size; these allow over twice
-        # that, for the sums along one row and for those in the bound.
-        self._row_error = (int(np.bincount(pattern.rows).max()) + 16) * iv.EPSILON
-        self._error = 2 * (rows + columns + 16) * iv.EPSILON
+        self._transposed.data, self._magnitudes.data = self.table.ravel(), self._sizes.ravel()
+        self._ends = np.zeros((self._count + 2, 2))
+        self._ends[-2] = 1.0
+        # Costs 2i and 2i + 1 seek the upper end of wanted column i, and of its negative.
+        self._costs = np.zeros((self._count + 2, 2 * len(wanted)))
+        self._costs[wanted, np.arange(0, 2 * len(wanted), 2)] = 1.0
+        self._costs[:, 1::2] = -self._costs[:, 0::2]
+        # No sum below has more terms than there are rows and columns, and a sum of n terms errs by
+        # at most n roundings of their total size. This allows over twice that for two sums in turn.
+        self._error = 2 * (rows + self._count + 16) * iv.EPSILON
 
-    def forget(self) -> None:
-        """Drop the warm start, which runs away when the rows contradict each other."""
-        self._points[:] = self._multipliers[:] = 0.0
+    def bounds(self, box: Array, count: int, names: list[int], has_time: HasTime) -> Box:
+        """Bounds on the first `count` wanted columns. `box` has the two ends of each column.
 
-    def bounds(self, entries: Array, box: Array, limits: Array, has_time: HasTime) -> Box:
-        """Both `box` and `limits` are a lower row and an upper row. A pair that comes back
-        reversed, or outside the box, proves that nothing satisfies them."""
-        rows, columns, (count, _), _ = self._pattern
-        centre = 0.5 * (box[0] + box[1])
-        radius = np.maximum(box[1] - centre, centre - box[0]) * (1 + 2 * iv.EPSILON) + _FLOOR
-        scaled, moved = entries * radius[columns], entries * centre[columns]
-        span = np.asarray(np.bincount(rows, np.abs(scaled), count), float)
-        slack = self._row_error * (np.bincount(rows, np.abs(moved), count) + span) + _FLOOR
-        span += slack  # no row can pass +-span
-        ends = limits - np.bincount(rows, moved, count)
-        lower, upper = np.maximum(ends[0] - slack, -span), np.minimum(ends[1] + slack, span)
-        reach = 0.5 * (upper - lower)
-        if reach[reach.argmin()] < 0:
-            raise iv.Empty
-        weight = np.maximum(reach / span, _NARROWEST) ** -_STIFFNESS / span
-        scaled *= weight[rows]
-        lower *= weight
-        upper *= weight
-
-        y = self._propose(scaled, lower, upper, has_time)
-        self._slopes[self._places] = scaled
-        products = self._multipliers.take(self._entry_rows, axis=1) * self._slopes
-        explained = np.add.reduceat(products, self._column_starts, axis=1)
-        unexplained = np.abs(explained + self._costs).sum(axis=1)
-        # Every term that row i adds to the bound is at most |y_i| span_i, so widening its reach
-        # by _error times that covers their rounding.
-        reach = (reach + self._error * span) * weight
-        worst = (y @ (0.5 * (upper + lower)) + np.abs(y) @ reach + unexplained).tolist()
-        sides = zip(centre[self._wanted].tolist(), radius[self._wanted].tolist(), strict=True)
+        A pair that comes back reversed, or outside the box, proves that no z fits. `names` lets a
+        solver recognise the blocks that it saw last time.
+        """
+        y = self._proposer.propose(self.table, box, self._wanted[:count], names, has_time)
+        if not np.vdot(y, y) < LARGEST_ENTRY**2:
+            y[~(np.abs(y) < LARGEST_ENTRY)] = 0.0
+        self._ends[:-2] = box
+        centre, radius = _HALVES @ self._ends.T
+        # The terms that row i adds to a bound, in all, are at most |y_i| (|A_i| |z| + |b_i| +
+        # reach_i) in size, and c adds |c| |z|. So these margins cover every rounding.
+        margin = (np.abs(centre) + radius + _UNDERFLOW) * self._error
+        margin[-1] = 1 + self._error
+        np.abs(self.table, out=self._sizes)
+        reach = self._magnitudes @ margin
+        costs = self._costs[:, : 2 * count]
+        rest = costs - self._transposed @ y
+        self._pulls = np.abs(y), np.abs(rest), reach, radius
+        uppers = (reach @ self._pulls[0] + centre @ rest + radius @ self._pulls[1]).tolist()
+        margins = margin[self._wanted[:count]].tolist()
         return [
-            (
-                nextafter(middle - half * (below + self._error), -inf),
-                nextafter(middle + half * (above + self._error), inf),
-            )
-            for (middle, half), below, above in zip(sides, worst[::2], worst[1::2], strict=True)
+            (-below - extra, above + extra)
+            for above, below, extra in zip(uppers[::2], uppers[1::2], margins, strict=True)
         ]
 
-    def _propose(self, scaled: Array, lower: Array, upper: Array, has_time: HasTime) -> Array:
-        points, multipliers, count = self._points, self._multipliers, len(lower)
-        rows, columns = self._pattern.shift
-        points[:, :-columns] = points[:, columns:]
-        multipliers[:, : count - rows] = multipliers[:, rows:count]
-        multipliers[:, count:-columns] = multipliers[:, count + columns :]
-        self._limits[0, :count], self._limits[1, :count] = lower, upper
-        self._entries[self._places] = scaled
-        self._solver.load(self._limits[0], self._limits[1], self._entries)
-        self._solver.propose(self._costs, points, multipliers, has_time)
-        return multipliers[:, :count]
+    def shares(self, weights: list[float]) -> tuple[Array, Array]:
+        """What each row and each side of the box added to a weighted sum of the last bounds."""
+        of_rows, of_box, reach, radius = self._pulls
+        both = np.repeat(weights, 2)
+        return (of_rows @ both) * reach, ((of_box @ both) * radius)[:-2]

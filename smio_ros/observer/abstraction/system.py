@@ -26,6 +26,16 @@ class Learned(NamedTuple):
     arguments: list[int]
 
 
+class Burst(NamedTuple):
+    """A state is a smooth part, whose errors are within `noise`, plus an error of up to burst / 2.
+
+    That is the same as errors that add up, over any run of steps, to the noises' sum ± burst.
+    """
+
+    smooth: int  # its place in a box
+    error: Interval
+
+
 class Noises(NamedTuple):
     estimated: Box  # of the states, then the unknowns
     inputs: Box
@@ -33,7 +43,8 @@ class Noises(NamedTuple):
 
 
 class System:
-    """A box holds: states, unknowns, each noisy h, inputs, process noises, sensor noises, dt.
+    """A box holds: states, unknowns, each noisy h, the smooth part of each state with a burst,
+    inputs, process noises, sensor noises, dt.
 
     A named noise has one place for `next` and one for `value`, so that nothing is assumed about
     whether the two see the same draw.
@@ -59,6 +70,12 @@ class System:
             if unknown.lipschitz and self._noises.estimated[index] != iv.ZERO:
                 hidden[index] = len(self.limits)
                 self.limits.append(limits_of_h(model, unknown))
+        self.bursts: dict[int, Burst] = {}  # by state
+        for index, state in enumerate(model.states):
+            if state.burst:
+                error = iv.scale(state.burst, (-0.5, 0.5))
+                self.bursts[index] = Burst(len(self.limits), error)
+                self.limits.append(iv.add(self.limits[index], error))
         self.positions = {name: index for index, name in enumerate(self.names)}
         self.positions |= self._place({signal.name: signal.range for signal in model.inputs})
         self.inputs = [self.positions[signal.name] for signal in model.inputs]

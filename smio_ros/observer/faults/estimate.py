@@ -1,6 +1,6 @@
 """What a step reports."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from enum import IntEnum
 from functools import cached_property
 from math import nan, pi
@@ -127,6 +127,11 @@ class Estimate:
     def inputs(self) -> Box:
         """The interval that was assumed for each input."""
         return self._findings.data.inputs.copy()
+
+    @property
+    def measured(self) -> Collection[str]:
+        """The outputs that had a reading at this step."""
+        return self._outputs.keys()
 
     @property
     def implicated(self) -> tuple[str, ...]:

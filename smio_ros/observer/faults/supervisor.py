@@ -107,7 +107,8 @@ class Supervisor:
         if health.recovering:
             self._learner.distrust()
             return self._verdict(belief, belief, Status.RECOVERING)
-        self._learner.offer(stamp, belief.to_learn)
+        if data.readings or belief.to_learn:
+            self._learner.offer(stamp, belief.to_learn)
         return self._verdict(belief, belief, Status.OK)
 
     def _contradicted(self, data: StepData, outcome: Outcome, has_time: HasTime) -> Verdict:

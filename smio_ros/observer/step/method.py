@@ -11,7 +11,7 @@ from ..abstraction.system import System
 from ..learning.window import Window
 from .enclosure import enclose
 from .horizon.horizon import Horizon
-from .propagation import arrive, begin
+from .propagation import arrive, begin, narrow_bursts
 from .unknowns import Unknowns, samples_of
 from .update import Contractor
 from .wrapping import targets
@@ -28,7 +28,6 @@ class HorizonMethod:
         self._unknowns = Unknowns(system, windows)
         self._contractor = Contractor(system)
         self._horizon = Horizon(system, settings) if settings.horizon else None
-        self._lag = self._horizon.lag if self._horizon else 0
         static = {each.d for each in system.learned if each.unknown.static}
         self._sees_static = any(static & {*forms[0].function.variables} for forms in system.sensors)
 
@@ -46,18 +45,19 @@ class HorizonMethod:
             self._unknowns.observe(before, belief)
         belief.prior = belief.box.copy()
 
-        measured = targets(system, belief, data.readings)  # contract
-        self._contractor.contract(belief.box, measured, has_time())
+        measured = targets(system, belief, data.readings) if data.readings else []  # contract
+        if measured:
+            self._contractor.contract(belief.box, measured, has_time())
+        narrow_bursts(system, belief)
         self._unknowns.observe(before, belief)
 
-        earlier = before.samples[-self._lag :] if before and self._lag else ()
-        belief.to_learn = earlier[0] if self._lag and len(earlier) == self._lag else []
-        if horizon:  # tighten
-            horizon.extend(before, belief, measured, has_time())
-            if has_time():
-                horizon.tighten(belief, has_time)
+        if horizon and before and not measured:  # tighten
+            horizon.pass_through(before, belief)
+        elif horizon:
+            horizon.add_keyframe(before, belief, measured, has_time)
+        narrow_bursts(system, belief)
 
-        belief.samples = (*earlier, samples_of(system, belief))  # offer to learn
+        samples = samples_of(system, belief)  # offer to learn
         if not horizon:
-            belief.to_learn = belief.samples[0]
+            belief.to_learn = samples
         return belief

@@ -5,7 +5,7 @@ from ...arithmetic import interval as iv
 from ...arithmetic.function import Plane
 from ...arithmetic.interval import Box, Interval
 from ..abstraction.belief import Belief, StepData
-from ..abstraction.system import System
+from ..abstraction.system import Burst, System
 
 
 def begin(system: System, last: Belief | Box, data: StepData) -> Belief:
@@ -26,17 +26,50 @@ def begin(system: System, last: Belief | Box, data: StepData) -> Belief:
 
 def arrive(system: System, belief: Belief, value: Interval, plane: Plane) -> None:
     """Record the next state's interval and plane, with its noise added and an angle centred."""
-    index = len(belief.dynamics)
+    index, box = len(belief.dynamics), belief.box
     noise = belief.data.noises.estimated[index]
     value, offset = iv.add(value, noise), iv.add(plane.offset, noise)
+    burst = system.bursts.get(index)
+    if burst:
+        assert belief.origin
+        smooth = _smooth_step(Plane(plane.terms, offset), index, burst, belief.origin)
+        jump = iv.subtract(burst.error, burst.error)
+        value, offset = iv.add(value, jump), iv.add(offset, jump)
+        box[burst.smooth] = smooth.over(belief.origin)
+        value = iv.meet(value, iv.add(box[burst.smooth], burst.error))
+    turns = 0
     if index not in system.wrapped:
-        belief.box[index] = iv.meet(value, system.limits[index])
+        box[index] = iv.meet(value, system.limits[index])
     elif angles.fills_circle(value):
         # The angle is given a new value in the circle, an unknown number of turns from the old.
-        belief.box[index] = iv.CIRCLE
+        box[index] = iv.CIRCLE
         belief.dynamics.append(None)
         return
     else:
         turns = angles.turns_to_centre(value)
-        belief.box[index], offset = angles.turned(value, turns), angles.turned(offset, turns)
+        box[index], offset = angles.turned(value, turns), angles.turned(offset, turns)
     belief.dynamics.append(Plane(plane.terms, offset))
+    if burst:
+        box[burst.smooth] = angles.turned(box[burst.smooth], turns)
+        belief.smooth[index] = Plane(smooth.terms, angles.turned(smooth.offset, turns))
+
+
+def _smooth_step(plane: Plane, index: int, burst: Burst, origin: Box) -> Plane:
+    """The smooth part moves by next(x) - x + noise, in which the burst's errors do not add up."""
+    slopes = {variable: slope for slope, variable in plane.terms}
+    own = slopes.get(index, 0.0)
+    slopes[index], slopes[burst.smooth] = own - 1.0, 1.0
+    error = 2 * iv.EPSILON * abs(own) * iv.magnitude(origin[index])  # `own` may have been rounded
+    terms = [(slope, variable) for variable, slope in slopes.items()]
+    return Plane(terms, iv.add(plane.offset, (-error, error)))
+
+
+def narrow_bursts(system: System, belief: Belief) -> None:
+    """Narrow each state with a burst, and its smooth part, to agree."""
+    box = belief.box
+    for index, (smooth, error) in system.bursts.items():
+        near = iv.subtract(box[index], error)
+        # A state that has no plane was given a new value, so its smooth part starts again too.
+        continues = belief.dynamics and belief.dynamics[index]
+        box[smooth] = iv.meet(box[smooth], near) if continues else near
+        box[index] = iv.meet(box[index], iv.add(box[smooth], error))

@@ -9,7 +9,7 @@ from ...abstraction.solver import HasTime
 from ...abstraction.system import System
 from ...learning.window import Window
 from ..enclosure import decomposition
-from ..propagation import arrive, begin
+from ..propagation import arrive, begin, narrow_bursts
 from ..pseudo_inverse import GlobalUpdate, PseudoInverse
 from ..unknowns import narrow_unknown, samples_of
 from ..update import MOST_PASSES, shrank
@@ -27,6 +27,7 @@ class PaperMethod:
         self._propagate(belief, has_time)
         belief.prior = belief.box.copy()
         self._update(belief, has_time)
+        narrow_bursts(self._system, belief)
         belief.to_learn = samples_of(self._system, belief)
         return belief
 
