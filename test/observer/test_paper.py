@@ -5,13 +5,14 @@ import itertools
 import numpy as np
 import pytest
 
-from smio_ros import Observer
+from smio_ros import Observer, load_model
 from smio_ros.observer.abstraction.abstraction import less
 from smio_ros.observer.abstraction.belief import Sample
 from smio_ros.observer.abstraction.system import System
 from smio_ros.observer.step.paper.stability import Analysis, best_contraction
 from smio_ros.observer.step.pseudo_inverse import gain
-from support import example, model_of, run, simulated
+from smio_ros.offline.simulation import Row
+from support import ROOT, example, model_of, run, simulated
 from support.random_models import random_model
 
 PRINTED_F = np.array([[0.4063, 0.1706, 0, -0.1], [-0.2, -0.14, 0.2, -0.2]])
@@ -137,7 +138,43 @@ def test_half_the_diagonal_is_taken_off_below_and_eviction_may_widen():
 def test_real_widths_stay_under_the_stated_bound(source, settings):
     model = example(source) if isinstance(source, str) else random_model(source)
     model.simulation.every.clear()
+    assert_under_the_stated_bound(model, simulated(model, 20), **settings)
     analysis = Analysis(System(model))
-    for step, estimate in enumerate(run(model, simulated(model, 20), **settings)):
-        assert np.all(estimate.upper - estimate.lower <= analysis.widths_at(step))
     assert np.all(analysis.widths_at(10_000) <= analysis.steady_widths() * (1 + 1e-6))
+
+
+def assert_under_the_stated_bound(model, rows, **settings):
+    analysis = Analysis(System(model))
+    for step, estimate in enumerate(run(model, rows, **settings)):
+        assert np.all(estimate.upper - estimate.lower <= analysis.widths_at(step))
+
+
+@pytest.mark.parametrize("method", ["paper", "horizon"])
+def test_the_stated_bound_allows_for_the_first_step_having_no_dt(method):
+    model = load_model(ROOT / "test/data/untidy/stated_width.yaml")
+    rows = [Row(step / 10, {}, {"y": 0.5}, {}) for step in range(11)]
+    assert_under_the_stated_bound(model, rows, method=method)
+    assert Analysis(System(model)).widths_at(10) == pytest.approx([0.002, 0.52], rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["paper", "horizon"])
+@pytest.mark.parametrize(
+    "x, more",
+    [
+        ("next: 0.5*x, noise: 0.01, burst: 0.2", ""),
+        ("next: 0.5*x + u - 1e9", "inputs: {u: {range: [999999999, 1000000001]}}"),
+        ("next: 0.5*x + u - 1e9, burst: 0.1", "inputs: {u: {range: [0, 2e9], offset: 1e14}}"),
+        ("next: x", "outputs: {y: {value: x, noise: 0, offset: 1e12}}"),
+        ("next: x", "outputs: {y: {value: x*(1 + dt) + sin(9*dt), noise: dt}}"),
+    ],
+)
+def test_the_stated_bound_allows_for_bursts_and_for_rounding_of_readings(x, more, method):
+    model = model_of(f"max_step: 0.1\nstates: {{x: {{range: [-9, 9], {x}}}}}\n{more}")
+    inputs, outputs = {u.name: 1e9 for u in model.inputs}, {y.name: 0.8 for y in model.outputs}
+    rows = [Row(step / 10, inputs, outputs, {}) for step in range(40)]
+    assert_under_the_stated_bound(model, rows, method=method)
+
+
+def test_a_burst_is_counted_both_ways_at_every_step():
+    model = model_of("period: 1\nstates: {x: {range: [-9, 9], next: 0.5*x, noise: 0.1, burst: 1}}")
+    assert Analysis(System(model)).steady_widths() == pytest.approx([2 * 1.1 / 0.5])

@@ -8,6 +8,7 @@ With global slopes A, one step takes widths w to at most  update(predict(w)), wh
 for any diagonal D1, D2, D3 of zeros and ones, with D1 zero on what A_g† does not determine. All
 these matrices are non-negative, so the norm and the spectral radius can only grow with an entry.
 D3 = I, D2 = I and the largest D1 make every entry least at once, so nothing needs enumerating.
+One step may take a state's whole burst, so `process` counts it at every step.
 """
 
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ from ...abstraction.system import System
 from ..pseudo_inverse import analysed_outputs, gain, slope_matrix
 
 _ROUNDING = 1e-9  # relative: far more than outward rounding adds in a step, and this analysis errs
+_READING_ERROR = 1e-12  # of the numbers that were added up, which may be far larger than their sum
 _STAMP_WIDTH = 4e-9  # of dt
 _REFINEMENTS = 2000
 
@@ -66,7 +68,8 @@ def best_contraction(dynamics: Array, learned: Array, sensors: Array) -> Contrac
 
 
 class Analysis:
-    """Holds while every analysed output is measured at every step and every input is fresh.
+    """Holds while every analysed output is measured at every step, every input has one fresh
+    value, and no message states more noise than the model does.
 
     Over the ranges, it uses the very abstractions that both methods intersect with at each step.
     Over the initial box it describes only steps that stay in that box.
@@ -94,30 +97,42 @@ class Analysis:
         self.contraction = best_contraction(f, h, g)
         self._slopes = np.abs(np.vstack([f, h]))
         self.ranges = np.array([iv.width(variable.range) for variable in model.estimated])
-        self._initial = np.array([iv.width(side) for side in start[:count]])
 
         noises = system.noises(system.any_dt)
         widths = [iv.width(side) for side in system.limits]
-        widths[system.dt] = _STAMP_WIDTH
-        for index, noise in zip(system.inputs, noises.inputs, strict=True):
-            widths[index] = iv.width(noise)
+        for index, signal, noise in zip(system.inputs, model.inputs, noises.inputs, strict=True):
+            widths[index] = iv.width(noise) + _READING_ERROR * abs(signal.source.offset)
+        sizes = np.array([iv.magnitude(side) for side in system.limits])
+        inverse, determined = gain(g)[0], self.contraction.d1 > 0
+        unexplained = 4 * np.abs(np.eye(count) - inverse @ g) @ sizes[:count]
 
-        def disturbances(planes: list[Plane], additive: Box) -> list[float]:
-            return [
-                iv.width(each.offset)
-                + iv.width(noise)
-                + sum(abs(slope) * widths[j] for slope, j in each.terms if j >= count)
-                + 1e-12 * (1 + iv.magnitude(each.over(self.box)))
-                for each, noise in zip(planes, additive, strict=False)
+        def disturbance(plane: Plane, additive: float, dt_width: float) -> float:
+            known = [*widths[: system.dt], dt_width, *widths[system.dt + 1 :]]
+            size = iv.magnitude(plane.offset) + sum(abs(w) * sizes[j] for w, j in plane.terms)
+            others = sum(abs(slope) * known[j] for slope, j in plane.terms if j >= count)
+            return float(iv.width(plane.offset) + additive + others + _READING_ERROR * (1 + size))
+
+        def measured(dt_width: float) -> Array:
+            additive = [
+                iv.width(noises.outputs[i]) + _READING_ERROR * abs(model.outputs[i].source.offset)
+                for i in self.outputs
             ]
+            sensor = [disturbance(*each, dt_width) for each in zip(used, additive, strict=True)]
+            found = np.abs(inverse) @ np.minimum(sensor, 1e200) + unexplained
+            return np.where(determined, found, np.inf)
 
-        process = disturbances(self.dynamics, noises.estimated)
+        process = [
+            disturbance(plane, iv.width(noise) + 2 * state.burst, _STAMP_WIDTH)
+            for plane, noise, state in zip(
+                self.dynamics, noises.estimated, model.states, strict=False
+            )
+        ]
         self._process = np.concatenate([process, self.ranges[len(process) :]])
-        sensor = np.minimum(disturbances(used, [noises.outputs[i] for i in self.outputs]), 1e200)
-        determined = self.contraction.d1 > 0
-        measured = np.abs(gain(g)[0]) @ sensor
-        self._ceiling = np.minimum(self.ranges, np.where(determined, measured, np.inf))
-        self.disturbance = np.where(determined, measured, self._process)
+        self._ceiling = np.minimum(self.ranges, measured(_STAMP_WIDTH))
+        self.disturbance = np.where(determined, measured(_STAMP_WIDTH), self._process)
+        # No step led to the first, so there dt is anything up to max_step.
+        initial = [iv.width(side) for side in start[:count]]
+        self._first = np.minimum(initial, measured(iv.width(system.any_dt)))
 
     def _next(self, widths: Array) -> Array:
         """The observer intersects its bounds, so each width obeys the least of them."""
@@ -125,7 +140,7 @@ class Analysis:
         return np.asarray(np.minimum(predicted, self._ceiling) * (1 + _ROUNDING))
 
     def widths_at(self, step: int) -> Array:
-        widths = np.minimum(self._initial, self._ceiling) * (1 + _ROUNDING)
+        widths = self._first * (1 + _ROUNDING)
         for _ in range(step):
             widths, before = self._next(widths), widths
             if np.array_equal(widths, before):
