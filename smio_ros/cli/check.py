@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from ..arithmetic.function import Plane
 from ..model.loader import load_model
 from ..observer.abstraction.system import System
+from ..observer.advice import outputs_that_see
 from ..observer.step.paper.stability import Analysis
 from ..offline.summary import table
 from . import options
@@ -17,11 +18,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--over",
         choices=("range", "initial"),
-        default="range",
-        help="the box to analyse; only the ranges give a guarantee (default: range)",
+        help="the box to analyse, with --matrices; only the ranges (default) give a guarantee",
     )
     parser.add_argument(
         "--step", type=options.positive, default=10, help="state the width at this step too"
+    )
+    parser.add_argument(
+        "--matrices", action="store_true", help="show the abstractions and the Jacobian bounds too"
     )
 
 
@@ -30,17 +33,37 @@ def run(arguments: argparse.Namespace) -> int:
     system = System(model)
     over_initial = arguments.over == "initial"
     analysis = Analysis(system, over_initial)
-    sizes = (f"{len(getattr(model, s))} {s}" for s in ("states", "unknowns", "inputs", "outputs"))
     sections = [
-        [f"{model.path} is valid: {', '.join(sizes)}."],
-        _abstractions(system, analysis, "initial box" if over_initial else "ranges"),
-        _jacobian(system, analysis),
-        _stability(analysis),
+        _verdict(system, analysis),
         _widths(system, analysis, int(min(arguments.step, 10**6))),
-        _conclusion(system, analysis, over_initial),
+        _promises(system, analysis, over_initial),
+        _stability(analysis),
     ]
+    if arguments.matrices or arguments.over:
+        box = "initial box" if over_initial else "ranges"
+        sections += [_abstractions(system, analysis, box), _jacobian(system, analysis)]
+    else:
+        sections.append(["--matrices shows the abstractions and the Jacobian bounds behind this."])
     print("\n\n".join("\n".join(section) for section in sections))
     return 0
+
+
+def _verdict(system: System, analysis: Analysis) -> list[str]:
+    model = system.model
+    sizes = (f"{len(getattr(model, s))} {s}" for s in ("states", "unknowns", "inputs", "outputs"))
+    narrow = dict(zip(system.names, analysis.steady_widths() < analysis.ranges, strict=True))
+    unseen = [name for name in narrow if not (narrow[name] or outputs_that_see(model, name))]
+    groups = {
+        "Proven to stay narrower than the range: {}.": [name for name in narrow if narrow[name]],
+        "Not proven either way, so measure with smio replay: {}.": [
+            name for name in narrow if not narrow[name] and name not in unseen
+        ],
+        "Seen by no output, so bounded only through the dynamics: {}.": unseen,
+    }
+    return [
+        f"{model.path} is valid: {', '.join(sizes)}.",
+        *(text.format(", ".join(names)) for text, names in groups.items() if names),
+    ]
 
 
 def _number(value: float) -> str:
@@ -98,6 +121,12 @@ def _stability(analysis: Analysis) -> list[str]:
         f"  L* = {best.norm:.4f}, attained by D1 = {diagonal(best.d1)}, D2 = {diagonal(best.d2)}, "
         f"D3 = {diagonal(best.d3)}",
         f"  spectral radius = {best.spectral_radius:.4f}",
+        "The stability test passes: the spectral radius is below 1, so widths settle."
+        if best.is_stable
+        else "The stability test does not pass, so some widths are bounded only by their ranges.",
+        "The test is sufficient, not necessary: failing it does not mean that the observer "
+        "diverges. It ignores local abstractions, the horizon and learning, so real widths are "
+        "usually far smaller. Measure them with smio simulate and smio replay.",
     ]
 
 
@@ -115,7 +144,7 @@ def _widths(system: System, analysis: Analysis, step: int) -> list[str]:
     return ["Width bound, for both methods:", *table(rows)]
 
 
-def _conclusion(system: System, analysis: Analysis, over_initial: bool) -> list[str]:
+def _promises(system: System, analysis: Analysis, over_initial: bool) -> list[str]:
     used = ", ".join(system.model.outputs[index].name for index in analysis.outputs)
     lines = [
         "Certified always: the truth is inside the intervals while the model's assumptions hold."
@@ -128,17 +157,7 @@ def _conclusion(system: System, analysis: Analysis, over_initial: bool) -> list[
     else:
         lines.append(
             "Certified: widths stay under the bound above, while there is no fault, every input is "
-            f"fresh{f', and every step measures {used}' if used else ''}."
+            "fresh with one value a step, no message states more noise than the model"
+            f"{f', and every step measures {used}' if used else ''}."
         )
-    if analysis.contraction.is_stable:
-        lines.append("The stability test passes: the spectral radius is below 1, so widths settle.")
-    else:
-        lines.append(
-            "The stability test does not pass, so some widths are bounded only by their ranges."
-        )
-    lines.append(
-        "The test is sufficient, not necessary: failing it does not mean that the observer "
-        "diverges. It ignores local abstractions, the horizon and learning, so real widths are "
-        "usually far smaller. Measure them with smio simulate and smio replay."
-    )
     return lines

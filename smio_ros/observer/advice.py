@@ -1,0 +1,143 @@
+"""Why a result is poor, in words, for the summary and the diagnostics. No bound depends on it."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from ..arithmetic import interval as iv
+from ..model.settings import Settings
+from ..model.types import Model, State, Unknown
+from .faults.estimate import Estimate
+from .learning.envelope import Envelope
+
+_NEARLY_ALL = 0.8  # of a range
+_SILENT = 3.0  # times the longest gap between an output's readings
+_UNEVEN = 0.01  # of the period
+_WARM_UP = 100  # steps before an unknown is expected to have samples
+_TOO_LOOSE = (
+    "the noise bounds or Lipschitz constants are too wide beside that range for the readings to "
+    "narrow it. smio explain ranks them"
+)
+
+
+def _sources(variable: State | Unknown) -> set[str]:
+    if isinstance(variable, State):
+        return set(variable.next.names)
+    return set(variable.lipschitz.arguments if variable.lipschitz else ())
+
+
+def outputs_that_see(model: Model, name: str) -> list[str]:
+    """The outputs nearest to a variable: that read it, or else what it drives, and so on."""
+    reached = {name}
+    while not (found := [y.name for y in model.outputs if y.value.names & reached]):
+        driven = {v.name for v in model.estimated if _sources(v) & reached} - reached
+        if not driven:
+            break
+        reached |= driven
+    return found
+
+
+class Advice:
+    """`add` every estimate, which is cheap, and ask for `lines` now and then."""
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self._model = model
+        self._settings = settings
+        self._last: Estimate | None = None
+        self._steps = self._faults = 0
+        self._read_at: dict[str, int] = {}  # the step of each output's last reading
+        self._longest_gap: dict[str, int] = {}
+        self._shortest_step, self._longest_step = math.inf, 0.0  # seconds, from tick to tick
+
+    def add(self, estimate: Estimate) -> None:
+        self._steps += 1
+        self._faults += bool(estimate.fault)
+        for name in estimate.measured:
+            gap = self._steps - self._read_at.get(name, 0)
+            self._read_at[name] = self._steps
+            if gap > self._longest_gap.get(name, 0):
+                self._longest_gap[name] = gap
+        if self._last and self._model.fixed_step:
+            step = (estimate.stamp - self._last.stamp) / 1e9
+            if 0 < step < 1.5 * self._model.step:
+                self._shortest_step = min(self._shortest_step, step)
+                self._longest_step = max(self._longest_step, step)
+        self._last = estimate
+
+    def lines(self, learned: Mapping[str, Envelope], missed: bool = False) -> list[str]:
+        """A sentence for each finding. `missed` says that a true value was outside its bounds."""
+        if self._last is None:
+            return []
+        lines = list(self._uneven_sampling()) if self._faults or missed else []
+        widths = self._last.upper - self._last.lower
+        for variable, width in zip(self._model.estimated, widths, strict=True):
+            whole, findings = iv.width(variable.range), []
+            if width > _NEARLY_ALL * whole:
+                findings.append("is near its whole range")
+            cause = ""
+            if variable.name in learned and self._learns_nothing(learned[variable.name], whole):
+                findings.append("has learned nothing")
+                cause = self._why_no_samples(learned[variable.name])
+            if findings:
+                cause = self._why_wide(variable, self._last) or cause or _TOO_LOOSE
+                lines.append(f"{variable.name} {' and '.join(findings)}: {cause}.")
+        return lines
+
+    def _uneven_sampling(self) -> Iterator[str]:
+        period, shortest, longest = self._model.step, self._shortest_step, self._longest_step
+        if max(period - shortest, longest - period) > _UNEVEN * period:
+            yield (
+                f"the samples are {shortest:.3g} to {longest:.3g} s apart, but the model has "
+                f"period: {period:g}. If their stamps are right, that can cause faults: write "
+                f"max_step: {1.1 * longest:.2g} in its place."
+            )
+
+    def _learns_nothing(self, envelope: Envelope, whole: float) -> bool:
+        """Whether the envelope is nearly the whole range, even where each sample was taken."""
+        return self._steps > _WARM_UP and all(
+            iv.width(value) + 2 * envelope.reach([iv.width(side) / 2 for side in arguments])
+            > _NEARLY_ALL * whole
+            for arguments, value in envelope.samples
+        )
+
+    def _why_no_samples(self, envelope: Envelope) -> str:
+        if envelope.samples:
+            return ""
+        if not self._settings.learning:
+            return "learning is off, and no learned model was loaded"
+        return "no sample is taken from around a fault" if self._faults else ""
+
+    def _why_wide(self, variable: State | Unknown, last: Estimate) -> str:
+        """The likeliest cause, if the model's shape or the flow of data shows one."""
+        model, settings, name = self._model, self._settings, variable.name
+        watchers = outputs_that_see(model, name)
+        if not watchers:
+            return "no output depends on it, or on anything that it drives. Add a sensor that does"
+        if all(map(self._is_silent, watchers)):
+            when = "lately" if self._read_at.keys() & watchers else "at all"
+            return f"it shows in {', '.join(watchers)}, which had no usable reading {when}"
+        if last.statuses[last.names.index(name)]:
+            return "the observer has not recovered from a fault or a late input"
+        beside = set().union(*(x.next.names for x in model.states if name in x.next.names))
+        blind = [
+            signal.name
+            for signal, value in zip(model.inputs, last.inputs, strict=True)
+            if signal.name in beside | _sources(variable) and value == signal.range
+        ]
+        if blind:
+            return f"the input {', '.join(blind)} has no fresh value, so it could be anything"
+        indirect = not any(name in output.value.names for output in model.outputs)
+        if indirect and (settings.method == "paper" or not settings.horizon):
+            return "no output reads it directly, which needs method: horizon and a horizon above 0"
+        if isinstance(variable, Unknown) and not variable.lipschitz:
+            return "with no lipschitz constant, it may be anything anew at every step"
+        if indirect and isinstance(variable, State) and variable.wrap:
+            return (
+                f"this angle shows only through {', '.join(watchers)}, and only in a motion that "
+                "is large beside their noise. Give it an initial interval, or a sensor of its own"
+            )
+        return ""
+
+    def _is_silent(self, output: str) -> bool:
+        if output not in self._read_at:
+            return True
+        return self._steps - self._read_at[output] > _SILENT * self._longest_gap[output]

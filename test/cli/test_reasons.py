@@ -1,0 +1,90 @@
+"""The summary and smio check say what they found in words."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from smio_ros import Observer
+from smio_ros.offline.summary import Summary
+from support import ROOT, biased, example, example_text, model_of, run, simulated
+
+UNTIDY = ROOT / "test/data/untidy"
+
+
+def summary_of(model, rows, **settings):
+    observer, summary = (
+        Observer(model, **settings),
+        Summary(model, model.settings.overridden(**settings)),
+    )
+    for estimate in run(model, rows, observer):
+        summary.add(estimate, {})
+    return "\n".join(summary.lines({}, observer.learned))
+
+
+def test_uneven_samples_keep_their_faults_and_max_step_is_the_cure(smio):
+    printed = smio("replay", UNTIDY / "uneven_sampling.yaml", UNTIDY / "uneven_sampling")
+    assert "faults: 0" not in printed
+    cure = re.search(r"max_step: [\d.]+", printed)[0]
+    text = (UNTIDY / "uneven_sampling.yaml").read_text()
+    Path("cured.yaml").write_text(text.replace("period: 0.02", cure))
+    printed = smio("replay cured.yaml --fail-on-fault", UNTIDY / "uneven_sampling")
+    assert "note" not in printed
+
+
+def test_contradictions_are_told_from_statuses_and_even_samples_are_not_blamed():
+    model = example("joint")
+    printed = summary_of(model, biased(simulated(model, 80), "tachometer", 0.5, 20, 60))
+    total, status = (int(re.search(rf"{word}: (\d+)", printed)[1]) for word in ("faults", "fault"))
+    assert total > status
+    assert f"{status} have the status fault, and {total - status} have the status rec" in printed
+    assert "max_step" not in printed and "touches only" not in printed
+
+
+def test_a_fault_is_placed_in_its_part():
+    model = model_of("""period: 1
+states: {a: {range: [-9, 9], next: a}, b: {range: [-9, 9], next: b}}
+outputs: {ya: {value: a, noise: 0.1}, yb: {value: b, noise: 0.1}}
+simulation: {}""")
+    assert "touches only b." in summary_of(model, biased(simulated(model, 9), "yb", 1, 5, 6))
+
+
+def without(rows, *names, start=0):
+    def kept(values, step):
+        return {name: v for name, v in values.items() if step < start or name not in names}
+
+    return [
+        row._replace(inputs=kept(row.inputs, k), outputs=kept(row.outputs, k))
+        for k, row in enumerate(rows)
+    ]
+
+
+@pytest.mark.parametrize(
+    "changes, lost, settings, words",
+    [
+        ([], [], {"horizon": 0}, "whole range and has learned nothing: no output reads it dir"),
+        ([], [], {"learning": False}, "friction has learned nothing: learning is off"),
+        ([], ["torque"], {}, "friction .*: the input torque has no fresh value"),
+        ([], ["encoder", "tachometer"], {}, "shows in tachometer, which had no usable reading at"),
+        ([("torque + friction", "torque")], [], {}, "friction .*: no output depends on it"),
+        ([("noise: 1.0e-3", "noise: 0.2")], [], {}, "friction .*: the noise bounds .* too wide"),
+    ],
+)
+def test_a_useless_bound_comes_with_its_cause(changes, lost, settings, words):
+    model = example("joint", *changes)
+    rows = without(simulated(model, 110, noise="none"), *lost)
+    assert re.search(words, summary_of(model, rows, **settings))
+
+
+def test_a_healthy_run_has_no_note():
+    assert "note" not in summary_of(example("joint"), simulated(example("joint"), 110))
+
+
+def test_check_leads_with_its_verdict_and_keeps_the_matrices_for_a_flag(smio):
+    spare = "states:\n  spare: {range: [0, 1], next: spare}"
+    Path("joint.yaml").write_text(example_text("joint", ("states:", spare)))
+    printed = smio("check joint.yaml")
+    verdict = [line.rpartition(": ")[2] for line in printed.splitlines()[1:4]]
+    assert verdict == ["angle, speed.", "friction.", "spare."]
+    assert "L* = " in printed and "f speed" not in printed
+    assert "f speed" in smio("check joint.yaml --matrices")
