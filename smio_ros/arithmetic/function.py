@@ -10,6 +10,7 @@ from .expression import Expression
 from .interval import Box, Interval, Terms
 from .inverse import narrow_sum
 from .operations import OPERATIONS, Operation
+from .special_cases import specialised
 
 
 class Plane(NamedTuple):
@@ -25,11 +26,10 @@ class Plane(NamedTuple):
         return iv.weighted_sum(self.terms, box, self.offset)
 
 
-class _Step(NamedTuple):
-    operation: Operation | None  # None for a weighted sum
-    arguments: tuple[int, ...]
-    terms: Terms
-    offset: Interval
+# The slot of a step's result; its operation, or None for a weighted sum; the slots of an
+# operation's arguments, the second being -1 if there is only one; a sum's terms and offset.
+# A plain tuple, since those unpack several times faster than named ones.
+_Step = tuple[int, Operation | None, int, int, Terms, Interval]
 
 
 def _enclosing(value: Fraction) -> Interval:
@@ -50,15 +50,16 @@ class Function:
         self.positions = positions
         names = sorted(expression.names, key=positions.__getitem__)
         self.variables = [positions[name] for name in names]
+        root = specialised(expression)
         order: dict[Expression, int] = {}  # each part, arguments first, and how often it is used
-        _visit(expression, order)
-        constants = [part for part in order if part.is_number or part.kind == "pi"]
+        _visit(root, order)
+        constants = [part for part in order if part.is_number or part.bounds]
         computed = [part for part in order if part.arguments]
         slots = {name: slot for slot, name in enumerate(names)}
         slots |= {part.key: slot for slot, part in enumerate(constants + computed, len(names))}
-        self._constants = [_enclosing(c.constant) if c.is_number else iv.PI for c in constants]
+        self._constants = [c.bounds or _enclosing(c.constant) for c in constants]
         self._steps = [_compile(part, slots) for part in computed]
-        self._backward = list(enumerate(self._steps, len(names) + len(constants)))[::-1]
+        self._backward = self._steps[::-1]
         # Interval arithmetic is exact when no variable appears twice.
         self.repeats_variables = any(uses > 1 and part.names for part, uses in order.items())
         self.affine: Plane | None = None
@@ -70,24 +71,29 @@ class Function:
     def value(self, point: Sequence[float]) -> float:
         """Rounded to nearest, so never a bound. Raises ValueError or OverflowError if undefined."""
         slots = [point[index] for index in self.variables]
-        slots += [iv.midpoint(constant) for constant in self._constants]
-        for operation, arguments, terms, offset in self._steps:
-            if operation:
-                slots.append(operation.value(*[slots[slot] for slot in arguments]))
+        slots += map(iv.midpoint, self._constants)
+        for _, operation, first, second, terms, offset in self._steps:
+            if operation is None:
+                total = 0.5 * offset[0] + 0.5 * offset[1]
+                for weight, slot in terms:
+                    total += weight * slots[slot]
+                slots.append(total)
+            elif second < 0:
+                slots.append(operation.value(slots[first]))
             else:
-                slots.append(sum([w * slots[slot] for w, slot in terms], iv.midpoint(offset)))
+                slots.append(operation.value(slots[first], slots[second]))
         return slots[-1]
 
     def trace(self, box: Sequence[Interval]) -> Box:
         """An interval for every slot. The last is the function's."""
         slots = [box[index] for index in self.variables] + self._constants
-        for operation, arguments, terms, offset in self._steps:
+        for _, operation, first, second, terms, offset in self._steps:
             if operation is None:
                 slots.append(iv.weighted_sum(terms, slots, offset))
-            elif len(arguments) == 1:
-                slots.append(operation.enclose(slots[arguments[0]]))
+            elif second < 0:
+                slots.append(operation.enclose(slots[first]))
             else:
-                slots.append(operation.enclose(slots[arguments[0]], slots[arguments[1]]))
+                slots.append(operation.enclose(slots[first], slots[second]))
         return slots
 
     def enclose(self, box: Sequence[Interval]) -> Interval:
@@ -95,19 +101,22 @@ class Function:
 
     def narrow(self, box: Box, trace: Box, target: Interval) -> None:
         """Narrow the box and its trace in place to where the function can lie in `target`."""
+        if target[0] <= trace[-1][0] and trace[-1][1] <= target[1]:
+            return
         before = trace.copy()
         trace[-1] = iv.meet(trace[-1], target)
-        if trace[-1] == before[-1]:
-            return
-        for slot, (operation, arguments, terms, offset) in self._backward:
-            if trace[slot] == before[slot]:
+        for slot, operation, first, second, terms, offset in self._backward:
+            z = trace[slot]
+            if z == before[slot]:
                 continue
             if operation is None:
-                narrow_sum(terms, trace, offset, trace[slot])
+                narrow_sum(terms, trace, offset, z)
+            elif second < 0:
+                trace[first] = iv.meet(trace[first], *operation.narrow(z, trace[first]))
             else:
-                allowed = operation.narrow(trace[slot], *[trace[a] for a in arguments])
-                for argument, interval in zip(arguments, allowed, strict=True):
-                    trace[argument] = iv.meet(trace[argument], interval)
+                x, y = operation.narrow(z, trace[first], trace[second])
+                trace[first] = iv.meet(trace[first], x)
+                trace[second] = iv.meet(trace[second], y)
         for slot, index in enumerate(self.variables):
             box[index] = trace[slot]
 
@@ -122,33 +131,38 @@ class Function:
         weights = [0.0] * len(trace)
         weights[-1] = 1.0
         lower = upper = size = 0.0
-        for slot, (operation, arguments, terms, offset) in self._backward:
-            weight, weights[slot] = weights[slot], 0.0
+        for slot, operation, first, second, terms, offset in self._backward:
+            weight = weights[slot]
             if not weight:
                 continue
             if operation:
-                sides = [trace[argument] for argument in arguments]
-                if any(high - low == inf for low, high in (trace[slot], *sides)):
-                    terms, offset = (), trace[slot]
+                z, x, y = trace[slot], trace[first], trace[second if second >= 0 else first]
+                if (z[1] - z[0]) + (x[1] - x[0]) + (y[1] - y[0]) == inf:
+                    offset = z
+                elif second < 0:
+                    slopes, offset = operation.line(z, x)
+                    terms = ((slopes[0], first),)
                 else:
-                    slopes, offset = operation.line(trace[slot], *sides)
-                    terms = list(zip(slopes, arguments, strict=True))
+                    slopes, offset = operation.line(z, x, y)
+                    terms = (slopes[0], first), (slopes[1], second)
             for slope, argument in terms:
                 low, high = trace[argument]
-                weights[argument] += weight * slope
-                rounded = abs(weight * slope) + abs(weights[argument]) + iv.TINY
-                size += rounded * (high if high > -low else -low)
-            low, high = offset if weight > 0 else offset[::-1]
-            lower += weight * low
-            upper += weight * high
-            size += abs(weight * low) + abs(weight * high) + abs(lower) + abs(upper)
-        count = len(self.variables)
+                slope *= weight
+                total = weights[argument] = weights[argument] + slope
+                size += (abs(slope) + abs(total) + iv.TINY) * (high if high > -low else -low)
+            if weight > 0:
+                low, high = weight * offset[0], weight * offset[1]
+            else:
+                low, high = weight * offset[1], weight * offset[0]
+            lower += low
+            upper += high
+            size += (high if high > -low else -low) + (upper if upper > -lower else -lower)
         error = 2 * iv.EPSILON * size + iv.TINY
         if not error < inf:
             return self.flat(trace[-1])
         offset = nextafter(lower - error, -inf), nextafter(upper + error, inf)
         if self._constants:
-            fixed = range(count, count + len(self._constants))
+            fixed = range(len(self.variables), len(self.variables) + len(self._constants))
             offset = iv.weighted_sum([(weights[slot], slot) for slot in fixed], trace, offset)
         return Plane(list(zip(weights, self.variables, strict=False)), offset)
 
@@ -159,11 +173,13 @@ class Function:
         """Bounds on the slope along each variable, by the chain rule in interval arithmetic."""
         slopes = [iv.ZERO] * len(trace)
         slopes[-1] = iv.ONE
-        for slot, (operation, arguments, terms, _) in self._backward:
+        for slot, operation, first, second, terms, _ in self._backward:
             if operation:
+                arguments = [first] if second < 0 else [first, second]
                 partials = operation.partials(trace[slot], *[trace[a] for a in arguments])
             else:
-                partials = tuple((nextafter(w, -inf), nextafter(w, inf)) for w, _ in terms)
+                arguments = [argument for _, argument in terms]
+                partials = tuple([(nextafter(w, -inf), nextafter(w, inf)) for w, _ in terms])
             for argument, partial in zip(arguments, partials, strict=True):
                 slopes[argument] = iv.add(slopes[argument], iv.multiply(slopes[slot], partial))
         return slopes[: len(self.variables)]
@@ -177,8 +193,9 @@ def _visit(part: Expression, order: dict[Expression, int]) -> None:
 
 
 def _compile(part: Expression, slots: Mapping[str, int]) -> _Step:
-    arguments = tuple(slots[argument.key] for argument in part.arguments)
+    arguments = [slots[argument.key] for argument in part.arguments]
     if part.kind != "sum":
-        return _Step(OPERATIONS[part.kind], arguments, (), iv.ZERO)
+        first, second, *_ = *arguments, -1
+        return slots[part.key], OPERATIONS[part.kind], first, second, (), iv.ZERO
     terms = list(zip(map(float, part.weights), arguments, strict=True))
-    return _Step(None, arguments, terms, _enclosing(part.constant))
+    return slots[part.key], None, -1, -1, terms, _enclosing(part.constant)

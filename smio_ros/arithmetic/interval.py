@@ -7,7 +7,7 @@ where it is undefined on all of it, the result is the whole line.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf, nextafter
 
 Interval = tuple[float, float]
@@ -58,6 +58,14 @@ def midpoint(x: Interval) -> float:
     return 0.5 * x[0] + 0.5 * x[1]
 
 
+def centre_and_radius(x: Interval) -> tuple[float, float]:
+    """Of a finite interval. The radius is rounded once, to nearest."""
+    lower, upper = x
+    centre = 0.5 * lower + 0.5 * upper
+    above, below = upper - centre, centre - lower
+    return centre, above if above > below else below
+
+
 def magnitude(x: Interval) -> float:
     return x[1] if x[1] > -x[0] else -x[0]
 
@@ -85,9 +93,14 @@ def scale(factor: float, x: Interval) -> Interval:
 def multiply(x: Interval, y: Interval) -> Interval:
     a, b = x
     c, d = y
-    # Zero times an infinite end is zero, since every number in the interval is finite.
-    ends = (a and c and a * c, a and d and a * d, b and c and b * c, b and d and b * d)
-    return nextafter(min(ends), -inf), nextafter(max(ends), inf)
+    if a > 0:
+        lower, upper = c * (a if c >= 0 else b), d * (b if d > 0 else a)
+    elif b < 0:
+        lower, upper = d * (a if d > 0 else b), c * (b if c >= 0 else a)
+    else:  # zero times an infinite end is zero, since every number in the interval is finite
+        lower = min(a and d and a * d, b and c and b * c)
+        upper = max(a and c and a * c, b and d and b * d)
+    return nextafter(lower, -inf), nextafter(upper, inf)
 
 
 def reciprocal(x: Interval) -> Interval:
@@ -133,7 +146,7 @@ def weighted_sum(terms: Terms, box: Sequence[Interval], offset: Interval = ZERO)
 
 def _pad(lower: float, upper: float) -> Interval:
     """Widen a library result. A lower end that overflowed becomes a large finite number."""
-    lower, upper = min(lower, 1e308), max(upper, -1e308)
+    lower, upper = lower if lower < 1e308 else 1e308, upper if upper > -1e308 else -1e308
     return lower - (abs(lower) * LIBRARY_ERROR + TINY), upper + (abs(upper) * LIBRARY_ERROR + TINY)
 
 
@@ -165,7 +178,13 @@ def sqrt(x: Interval) -> Interval:
     lower, upper = x
     if upper < 0:
         return WHOLE
-    return nextafter(math.sqrt(max(lower, 0.0)), 0.0), nextafter(math.sqrt(upper), inf)
+    return nextafter(math.sqrt(lower), 0.0) if lower > 0 else 0.0, nextafter(math.sqrt(upper), inf)
+
+
+def hypot(x: Interval, y: Interval) -> Interval:
+    (a, b), (c, d) = absolute(x), absolute(y)
+    lower, upper = _pad(math.hypot(a, c), math.hypot(b, d))
+    return lower if lower > 0 else 0.0, upper
 
 
 def _raised(base: float, exponent: float) -> float:
@@ -214,37 +233,41 @@ def tanh(x: Interval) -> Interval:
     return meet(_pad(math.tanh(x[0]), math.tanh(x[1])), UNIT)
 
 
-def _may_hold(x: Interval, phase: float, period: float) -> bool:
-    """False only if no phase + k * period lies in x. Below LARGEST_ANGLE, counts err by < 1e-6."""
-    return math.floor((x[1] - phase) / period + 1e-6) >= (x[0] - phase) / period - 1e-6
+def _half_turns(x: Interval, phase: float) -> tuple[int, int]:
+    """The first and last k for which phase + k * pi may lie in x.
+
+    Below LARGEST_ANGLE, the quotients err by less than 1e-6.
+    """
+    lower, upper = x
+    if lower < -LARGEST_ANGLE or upper > LARGEST_ANGLE:
+        return 0, 1
+    first, last = (lower - phase) / math.pi - 1e-6, (upper - phase) / math.pi + 1e-6
+    return math.ceil(first), math.floor(last)
 
 
-def _wave(x: Interval, first: float, last: float, peak: float) -> Interval:
-    """Sine or cosine, which is monotone between its peaks and troughs, from its end values."""
-    lower, upper = (first, last) if first < last else (last, first)
-    if _may_hold(x, peak, math.tau):
-        upper = 1.0
-    if _may_hold(x, peak + math.pi, math.tau):
-        lower = -1.0
-    return meet(_pad(lower, upper), UNIT)
+def _wave(f: Callable[[float], float], x: Interval, peak: float) -> Interval:
+    """Sine or cosine, which is monotone between its peaks (even k) and troughs (odd k)."""
+    first, last = _half_turns(x, peak)
+    if first < last:
+        return UNIT
+    start, end = f(x[0]), f(x[1])
+    lower, upper = _pad(start, end) if start < end else _pad(end, start)
+    if first == last:
+        lower, upper = (-1.0, upper) if first % 2 else (lower, 1.0)
+    return lower if lower > -1 else -1.0, upper if upper < 1 else 1.0
 
 
 def sin(x: Interval) -> Interval:
-    if magnitude(x) > LARGEST_ANGLE:
-        return UNIT
-    return _wave(x, math.sin(x[0]), math.sin(x[1]), math.pi / 2)
+    return _wave(math.sin, x, math.pi / 2)
 
 
 def cos(x: Interval) -> Interval:
-    if magnitude(x) > LARGEST_ANGLE:
-        return UNIT
-    return _wave(x, math.cos(x[0]), math.cos(x[1]), 0.0)
+    return _wave(math.cos, x, 0.0)
 
 
 def tan(x: Interval) -> Interval:
-    if magnitude(x) > LARGEST_ANGLE or _may_hold(x, math.pi / 2, math.pi):
-        return WHOLE
-    return _pad(math.tan(x[0]), math.tan(x[1]))
+    first, last = _half_turns(x, math.pi / 2)
+    return WHOLE if first <= last else _pad(math.tan(x[0]), math.tan(x[1]))
 
 
 def asin(x: Interval) -> Interval:
@@ -272,5 +295,6 @@ def atan2(y: Interval, x: Interval) -> Interval:
     if touches_cut(y, x):
         return CIRCLE
     # Seen from the origin, a box that does not hold it spans the angles between two corners.
-    corners = [math.atan2(rise, run) for rise in y for run in x]
-    return _pad(min(corners), max(corners))
+    (a, b), (c, d) = y, x
+    corners = sorted((math.atan2(a, c), math.atan2(a, d), math.atan2(b, c), math.atan2(b, d)))
+    return _pad(corners[0], corners[3])

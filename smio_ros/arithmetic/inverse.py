@@ -5,8 +5,6 @@ result in z, or raises Empty. The caller intersects them with what it already kn
 """
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from functools import reduce
 from math import inf, nextafter
 
 from . import interval as iv
@@ -17,10 +15,11 @@ Arguments = tuple[Interval, ...]
 
 
 def _union_within(x: Interval, pieces: Iterable[Interval]) -> Interval:
-    kept = [iv.meet(x, piece) for piece in pieces if iv.overlap(x, piece)]
-    if not kept:
-        raise iv.Empty
-    return reduce(iv.hull, kept)
+    lower, upper = inf, -inf
+    for low, high in pieces:
+        if low <= x[1] and x[0] <= high:
+            lower, upper = low if low < lower else lower, high if high > upper else upper
+    return iv.meet(x, (lower, upper))
 
 
 def narrow_sum(terms: Terms, box: list[Interval], offset: Interval, z: Interval) -> None:
@@ -34,9 +33,10 @@ def narrow_sum(terms: Terms, box: list[Interval], offset: Interval, z: Interval)
     may_fall, may_rise = upper - z[0], z[1] - lower
     if may_fall < 0 or may_rise < 0:
         raise iv.Empty
+    room = may_fall if may_fall < may_rise else may_rise
     for weight, index in terms:
-        if weight:
-            low, high = box[index]
+        low, high = box[index]
+        if abs(weight) * (high - low) > room:  # or else it has room for its whole width
             factor = (1 + 4 * iv.EPSILON) / abs(weight)
             down, up = (may_fall, may_rise) if weight > 0 else (may_rise, may_fall)
             # An infinite end gives NaN here, which fails both comparisons.
@@ -74,19 +74,30 @@ def _whole_root(z: Interval, x: Interval, exponent: float) -> Interval:
         if values[1] < 0:
             return []
         values = iv.meet(values, iv.POSITIVE)
-        if exponent == 2:
-            return [iv.sqrt(values)]
         return [iv.power(values, iv.reciprocal((exponent, exponent)))]
 
     mirrored = roots(iv.negate(z) if exponent % 2 else z)
     return _union_within(x, roots(z) + [iv.negate(root) for root in mirrored])
 
 
+def square(z: Interval, x: Interval) -> Arguments:
+    return absolute(iv.sqrt(iv.meet(z, iv.POSITIVE)), x)
+
+
+def hypot(z: Interval, x: Interval, y: Interval) -> Arguments:
+    squared = iv.square(z)
+    (x,) = square(iv.subtract(squared, iv.square(y)), x)
+    (y,) = square(iv.subtract(squared, iv.square(x)), y)
+    return x, y
+
+
 def _repeating(x: Interval, arcs: Iterable[Interval], period: Interval = iv.TURN) -> Arguments:
     pieces = []
     for arc in arcs:
-        with suppress(iv.Empty):
+        try:
             pieces.append(copies_within(x, arc, period))
+        except iv.Empty:
+            continue
     return (_union_within(x, pieces),)
 
 
@@ -135,11 +146,12 @@ def maximum(z: Interval, x: Interval, y: Interval) -> Arguments:
 
 
 def atan2(z: Interval, y: Interval, x: Interval) -> Arguments:
-    """From y = r sin z and x = r cos z, and so y cos z = x sin z."""
-    radius = iv.sqrt(iv.add(iv.square(x), iv.square(y)))
+    """From y cos z = x sin z. Where z is wide, also from y = r sin z and x = r cos z."""
     sine, cosine = iv.sin(z), iv.cos(z)
-    y = iv.meet(y, iv.multiply(radius, sine))
-    x = iv.meet(x, iv.multiply(radius, cosine))
+    if z[1] - z[0] > 1 or iv.touches_cut(y, x):
+        radius = iv.hypot(x, y)
+        y = iv.meet(y, iv.multiply(radius, sine))
+        x = iv.meet(x, iv.multiply(radius, cosine))
     return _factor(iv.multiply(x, sine), y, cosine), _factor(iv.multiply(y, cosine), x, sine)
 
 

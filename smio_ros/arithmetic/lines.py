@@ -33,14 +33,12 @@ def _offset(
     for point in level(slope, lower, upper):
         if lower < point < upper:
             value = f(point) - slope * point
-            least, most = min(least, value), max(most, value)
+            if value < least:
+                least = value
+            elif value > most:
+                most = value
     error = CURVE_ERROR * (size + abs(least) + abs(most)) + iv.TINY
     return (least - error, most + error) if error < math.inf else iv.WHOLE
-
-
-def _chord(f: Callable[[float], float], lower: float, upper: float) -> float:
-    centre, reach = 0.5 * (lower + upper), CHEBYSHEV_NODE * (upper - lower)
-    return (f(centre + reach) - f(centre - reach)) / (2 * reach)
 
 
 def curve(
@@ -50,8 +48,9 @@ def curve(
 
     def line(z: Interval, x: Interval) -> Line:
         try:
-            lower, upper = iv.meet(x, domain)
-            slope = _chord(f, lower, upper)
+            lower, upper = x if domain is iv.WHOLE else iv.meet(x, domain)
+            centre, reach = 0.5 * (lower + upper), CHEBYSHEV_NODE * (upper - lower)
+            slope = (f(centre + reach) - f(centre - reach)) / (2 * reach)
             if 1e-100 < abs(slope) < 1e100:
                 offset = _offset(f, level, slope, lower, upper)
                 if offset[1] - offset[0] < z[1] - z[0]:
@@ -63,28 +62,32 @@ def curve(
     return line
 
 
-def _repeats(phases: Sequence[float], period: float, lower: float, upper: float) -> list[float]:
-    if upper - lower > 2 * period or max(-lower, upper) > 1e5:
+def _repeats(a: float, b: float, period: float, lower: float, upper: float) -> Sequence[float]:
+    """The first two copies of each of two phases, from `lower` on."""
+    if upper - lower > 2 * period or lower < -1e5 or upper > 1e5:
         raise ValueError("too many turns for a line to help")
-    firsts = [phase + period * math.ceil((lower - phase) / period) for phase in phases]
-    return firsts + [first + period for first in firsts]
+    a += period * math.ceil((lower - a) / period)
+    b += period * math.ceil((lower - b) / period)
+    return a, b, a + period, b + period
 
 
 def _both(point: float) -> tuple[float, float]:
     return -point, point
 
 
-def _sin_level(slope: float, lower: float, upper: float) -> list[float]:
-    return _repeats(_both(math.acos(slope)), math.tau, lower, upper)
+def _sin_level(slope: float, lower: float, upper: float) -> Sequence[float]:
+    phase = math.acos(slope)
+    return _repeats(-phase, phase, math.tau, lower, upper)
 
 
-def _cos_level(slope: float, lower: float, upper: float) -> list[float]:
+def _cos_level(slope: float, lower: float, upper: float) -> Sequence[float]:
     phase = math.asin(-slope)
-    return _repeats((phase, math.pi - phase), math.tau, lower, upper)
+    return _repeats(phase, math.pi - phase, math.tau, lower, upper)
 
 
-def _tan_level(slope: float, lower: float, upper: float) -> list[float]:
-    return _repeats(_both(math.atan(math.sqrt(slope - 1))), math.pi, lower, upper)
+def _tan_level(slope: float, lower: float, upper: float) -> Sequence[float]:
+    phase = math.atan(math.sqrt(slope - 1))
+    return _repeats(-phase, phase, math.pi, lower, upper)
 
 
 def _arc_level(slope: float, _lower: float, _upper: float) -> tuple[float, float]:
@@ -104,6 +107,8 @@ exp = curve(math.exp, lambda slope, *_: (math.log(slope),))
 log = curve(math.log, lambda slope, *_: (1 / slope,))
 sqrt = curve(math.sqrt, lambda slope, *_: (0.25 / slope**2,), iv.POSITIVE)
 absolute = curve(abs, lambda *_: (0.0,))
+square = curve(lambda t: t * t, lambda slope, *_: (0.5 * slope,))
+reciprocal = curve(lambda t: 1 / t, lambda slope, *_: _both(math.sqrt(-1 / slope)))
 
 
 def power(z: Interval, x: Interval, y: Interval) -> Line:
@@ -129,8 +134,8 @@ def power(z: Interval, x: Interval, y: Interval) -> Line:
 
 def multiply(_z: Interval, x: Interval, y: Interval) -> Line:
     """x y = b x + a y + (x - a)(y - b) - a b, for the midpoints a and b."""
-    a, b = iv.midpoint(x), iv.midpoint(y)
-    reach = max(x[1] - a, a - x[0]) * max(y[1] - b, b - y[0])
+    (a, along_x), (b, along_y) = iv.centre_and_radius(x), iv.centre_and_radius(y)
+    reach = along_x * along_y
     reach += 4 * iv.EPSILON * (reach + abs(a * b)) + iv.TINY
     return (b, a), ((-a * b - reach, -a * b + reach) if reach < math.inf else iv.WHOLE)
 
@@ -153,26 +158,70 @@ def minimum(z: Interval, x: Interval, y: Interval) -> Line:
     return (along_y, along_x), iv.negate(offset)
 
 
-def atan2_partials(_z: Interval, y: Interval, x: Interval) -> tuple[Interval, Interval]:
-    if iv.touches_cut(y, x):
-        return iv.WHOLE, iv.WHOLE
-    squared = iv.add(iv.square(x), iv.square(y))
-    return iv.divide(x, squared), iv.divide(iv.negate(y), squared)
+def hypot(z: Interval, x: Interval, y: Interval) -> Line:
+    """The length r less a plane is convex, so it is greatest at a corner.
+
+    By Cauchy-Schwarz, it is at least (1 - |slope|) r. The slopes are the edges' mean chords.
+    """
+    (a, b), (c, d) = x, y
+    ac, ad, bc, bd = math.hypot(a, c), math.hypot(a, d), math.hypot(b, c), math.hypot(b, d)
+    if not 1e-100 < z[1] < 1e100:
+        return (0.0, 0.0), z
+    along_x = 0.5 * (a + b) * (1 / (ac + bc + iv.TINY) + 1 / (ad + bd + iv.TINY))
+    along_y = 0.5 * (c + d) * (1 / (ac + ad + iv.TINY) + 1 / (bc + bd + iv.TINY))
+    spare = 1 - math.hypot(along_x, along_y)
+    least = spare * (z[0] if spare > 0 else z[1])
+    a, b, c, d = along_x * a, along_x * b, along_y * c, along_y * d
+    most = max(ac - a - c, ad - a - d, bc - b - c, bd - b - d)
+    error = CURVE_ERROR * z[1]  # no slope is above 1, so no term is above r
+    if not most - least < z[1] - z[0]:
+        return (0.0, 0.0), z
+    return (along_x, along_y), (least - error, most + error)
 
 
 def atan2(z: Interval, y: Interval, x: Interval) -> Line:
-    """The mean value theorem about the middle of the box."""
-    centres = [(iv.midpoint(side),) * 2 for side in (y, x)]
-    offset = iv.atan2(*centres)
-    slopes = []
-    for side, centre, partial in zip((y, x), centres, atan2_partials(z, y, x), strict=True):
-        if iv.width(partial) == math.inf:
-            return (0.0, 0.0), z
-        slope = iv.midpoint(partial)
-        bend = iv.multiply(iv.subtract(partial, (slope, slope)), iv.subtract(side, centre))
-        offset = iv.add(offset, iv.subtract(bend, iv.scale(slope, centre)))
-        slopes.append(slope)
-    return (tuple(slopes), offset) if iv.width(offset) < iv.width(z) else ((0.0, 0.0), z)
+    """The angle less a plane is harmonic, so it is extreme on the box's edges.
+
+    That is at a corner, or where the angle's slope along an edge is the plane's. Along x = e the
+    slope is e / (e² + y²), and along y = e it is -e / (e² + x²).
+    """
+    (a, b), (c, d) = y, x
+    near, reach = max(a, -b, c, -d), max(-a, b, -c, d)  # from the origin, along an axis
+    if iv.touches_cut(y, x) or near < 1e-50 or reach > 1e50:
+        return (0.0, 0.0), z
+    angle = math.atan2
+    ac, ad, bc, bd = angle(a, c), angle(a, d), angle(b, c), angle(b, d)
+    # A side that is almost a point has no chord worth the name, and needs no slope.
+    along_y = 0.5 * (bc - ac + bd - ad) / (b - a) if b - a > 1e-9 * reach else 0.0
+    along_x = 0.5 * (ad - ac + bd - bc) / (d - c) if d - c > 1e-9 * reach else 0.0
+    rests = [
+        ac - along_y * a - along_x * c,
+        ad - along_y * a - along_x * d,
+        bc - along_y * b - along_x * c,
+        bd - along_y * b - along_x * d,
+    ]
+    for run in x:
+        for rise in _atan2_level(along_y, run, a, b):
+            rests.append(angle(rise, run) - along_y * rise - along_x * run)
+    for rise in y:
+        for run in _atan2_level(-along_x, rise, c, d):
+            rests.append(angle(rise, run) - along_y * rise - along_x * run)
+    rests.sort()
+    error = CURVE_ERROR * (4 + (abs(along_y) + abs(along_x)) * reach)
+    if not rests[-1] - rests[0] + 2 * error < z[1] - z[0]:
+        return (0.0, 0.0), z
+    return (along_y, along_x), (rests[0] - error, rests[-1] + error)
+
+
+def _atan2_level(slope: float, edge: float, lower: float, upper: float) -> Sequence[float]:
+    """The t within limits at which edge / (edge² + t²) is the slope, to a few roundings of it."""
+    squared = edge * (1 / slope - edge) if slope else 0.0
+    if not squared > 0:
+        return ()
+    point = math.sqrt(squared)
+    if lower < point < upper:
+        return (point, -point) if lower < -point else (point,)
+    return (-point,) if lower < -point < upper else ()
 
 
 def sign(z: Interval, _x: Interval) -> Line:

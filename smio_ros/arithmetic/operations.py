@@ -48,6 +48,19 @@ def _maximum_partials(_z: Interval, x: Interval, y: Interval) -> Partials:
     return (0.0, 1.0), (0.0, 1.0)
 
 
+def _atan2_partials(_z: Interval, y: Interval, x: Interval) -> Partials:
+    if iv.touches_cut(y, x):
+        return iv.WHOLE, iv.WHOLE
+    squared = iv.add(iv.square(x), iv.square(y))
+    return iv.divide(x, squared), iv.divide(iv.negate(y), squared)
+
+
+def _hypot_partials(z: Interval, x: Interval, y: Interval) -> Partials:
+    if not z[0] > 0:
+        return iv.UNIT, iv.UNIT
+    return iv.meet(iv.divide(x, z), iv.UNIT), iv.meet(iv.divide(y, z), iv.UNIT)
+
+
 def _asin_slope(_z: Interval, x: Interval) -> Interval:
     return iv.reciprocal(iv.sqrt(iv.subtract(iv.ONE, iv.square(x))))
 
@@ -71,7 +84,7 @@ FUNCTIONS = {
     "atan": Operation(1, math.atan, iv.atan, inverse.through(iv.tan), lines.atan,
                       _smooth(lambda z, x: iv.reciprocal(iv.add(iv.ONE, iv.square(x))))),
     "atan2": Operation(2, math.atan2, iv.atan2, inverse.atan2, lines.atan2,
-                       lines.atan2_partials),
+                       _atan2_partials),
     "exp": Operation(1, math.exp, iv.exp, inverse.through(iv.log), lines.exp,
                      _smooth(lambda z, x: z)),
     "log": Operation(1, math.log, iv.log, inverse.through(iv.exp), lines.log,
@@ -96,6 +109,12 @@ OPERATIONS = {
                           lambda z, x, y: (y, x)),
     "power": Operation(2, math.pow, iv.power, inverse.power, lines.power,
                        _power_partials),
+    "square": Operation(1, lambda x: x * x, iv.square, inverse.square, lines.square,
+                        lambda z, x: (iv.scale(2.0, x),)),
+    "reciprocal": Operation(1, lambda x: 1 / x, iv.reciprocal, inverse.through(iv.reciprocal),
+                            lines.reciprocal, _smooth(lambda z, x: iv.negate(iv.square(z)))),
+    "hypot": Operation(2, math.hypot, iv.hypot, inverse.hypot, lines.hypot,
+                       _hypot_partials),
     "principal": Operation(1, wrap, angles.principal, inverse.principal, lines.principal,
                            lambda z, x: (iv.WHOLE if z == iv.CIRCLE else iv.ONE,)),
 }

@@ -20,6 +20,8 @@ EXACT = {
     "min": min,
     "max": max,
     "multiply": lambda x, y: x * y,
+    "square": lambda x: x * x,
+    "reciprocal": lambda x: 1 / x,
     "principal": lambda x: x if abs(x) < mpmath.pi else mpmath.arg(mpmath.expj(x)),
 }
 SPECIAL = [0.0, 1.0, -1.0, 2.0, 0.5, math.pi, -math.pi, math.pi / 2, 5e-324, 1e-200, 709.5, 1e300]
