@@ -1,7 +1,10 @@
 """Affine abstractions with certified offsets: the LP proposes a slope, and cells bound the rest."""
 
 import heapq
+import itertools
 import math
+import random
+from functools import cache, cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +18,8 @@ from .solver import Array
 
 _SPLITS = {False: 4, True: 40}  # for each offset, by whether the work is fine
 _CLOSE_ENOUGH = {False: 0.05, True: 0.005}  # of the gap between the offsets
+_NO_ROOM = {False: 0.9, True: 0.95}  # of a plane's gap: no LP is run if every plane needs this much
+_PROBES = {False: 24, True: 100}  # pairs of points, beyond the corners
 
 
 class Surface(Protocol):
@@ -34,7 +39,7 @@ class Fitter:
 
     def __init__(self, surface: Surface, fine: bool = False) -> None:
         self._surface = surface
-        self._fine = fine
+        self.fine = fine
         self._meshes: dict[int, Mesh] = {}
 
     def over(self, box: Box, fallback: Plane, outer: Plane | None = None) -> Plane:
@@ -56,7 +61,7 @@ class Fitter:
         if not 0 < len(wide) <= MOST_DIMENSIONS:
             return None
         if len(wide) not in self._meshes:
-            self._meshes[len(wide)] = Mesh(len(wide), self._fine)
+            self._meshes[len(wide)] = Mesh(len(wide), self.fine)
         mesh = self._meshes[len(wide)]
         points = np.tile(centre, (len(mesh.points), 1))
         points[:, wide] += mesh.points * radius[wide]
@@ -83,10 +88,10 @@ class Fitter:
         The cell that sets an offset is split until that offset is near what the mesh saw.
         """
         cells = [(self._surface.residual(slopes, box), 0, box)]
-        tolerance = _CLOSE_ENOUGH[self._fine] * iv.width(seen)
+        tolerance = _CLOSE_ENOUGH[self.fine] * iv.width(seen)
         for side, sign in ((0, 1.0), (1, -1.0)):
             heap = sorted((sign * cell[0][side], n, cell) for n, cell in enumerate(cells))
-            for split in range(_SPLITS[self._fine] * len(axes)):
+            for split in range(_SPLITS[self.fine] * len(axes)):
                 if heap[0][0] >= sign * seen[side] - tolerance:
                     break
                 _, _, (_, depth, cell) = heapq.heappop(heap)
@@ -127,6 +132,34 @@ class _Term:
     def rough(self, box: Box) -> Plane:
         return self.function.plane(self.function.trace(box))
 
+    def needs_gap(self, box: Box, gap: float, fine: bool) -> bool:
+        """Whether any planes round the term are nearly this far apart. It only saves work.
+
+        A plane has the same mean at every pair of points that face each other across the centre,
+        so the gap is at least the spread of the term's own means.
+        """
+        if not self.variables:
+            return True
+        sides = [(index, *iv.centre_and_radius(box[index])) for index in self.variables]
+        here, there = [0.0] * len(box), [0.0] * len(box)
+        least, most = math.inf, -math.inf
+        for probe in _probes(len(sides), _PROBES[fine]):
+            for (index, centre, radius), share in zip(sides, probe, strict=True):
+                here[index], there[index] = centre + share * radius, centre - share * radius
+            try:
+                mean = 0.5 * (self.function.value(here) + self.function.value(there))
+            except (ValueError, ArithmeticError):
+                continue
+            least, most = min(least, mean), max(most, mean)
+            if most - least >= _NO_ROOM[fine] * gap:
+                return True
+        return False
+
+    def best(self, box: Box, fitter: Fitter) -> Plane:
+        plane = self.rough(box)
+        good = self.needs_gap(box, iv.width(plane.offset), fitter.fine)
+        return plane if good else fitter.over(box, plane)
+
     def sample(self, points: Array) -> tuple[Array, Array]:
         point = [0.0] * (max(self.variables) + 1)
         values = np.empty(len(points))
@@ -144,6 +177,25 @@ class _Term:
         return iv.meet(sloped, flat) if iv.overlap(sloped, flat) else flat
 
 
+@cache
+def _probes(dimensions: int, scattered: int) -> list[tuple[float, ...]]:
+    """Points of [-1, 1]^n: the centre, one of each pair of corners, and some in between."""
+    corners = itertools.product((1.0, -1.0), repeat=dimensions)
+    points = [(0.0,) * dimensions, *itertools.islice(corners, 2 ** min(dimensions - 1, 3))]
+    draw = random.Random(0).uniform
+    return points + [tuple(draw(-1, 1) for _ in range(dimensions)) for _ in range(scattered)]
+
+
+@lru_cache(maxsize=1024)  # a term that several equations have is compiled once
+def _term(expression: Expression, places: tuple[tuple[str, int], ...]) -> _Term:
+    return _Term(Function(expression, dict(places)))
+
+
+@lru_cache(maxsize=1024)
+def _global_plane(term: _Term, limits: tuple[Interval, ...]) -> Plane:
+    return term.best(list(limits), Fitter(term, fine=True))
+
+
 class Abstraction:
     """The global and local abstractions of a function.
 
@@ -156,15 +208,28 @@ class Abstraction:
         plane = Function(affine, function.positions).affine
         assert plane
         self._affine = plane
-        self._terms = [_Term(Function(group, function.positions)) for group in groups]
+        self._limits = limits
+        self._terms = [
+            _term(group, tuple((name, function.positions[name]) for name in sorted(group.names)))
+            for group in groups
+        ]
         self._fitters = [Fitter(term) for term in self._terms]
-        self._outer = [Fitter(t, fine=True).over(limits, t.rough(limits)) for t in self._terms]
-        self.everywhere = self._joined(self._outer, limits)
+
+    @cached_property
+    def _outer(self) -> list[Plane]:
+        return [_global_plane(term, tuple(self._limits)) for term in self._terms]
+
+    @cached_property
+    def everywhere(self) -> Plane:
+        return self._joined(self._outer, self._limits)
 
     def over(self, box: Box, inside_global: bool) -> Plane:
+        pairs = zip(self._terms, self._fitters, strict=True)
+        if not inside_global:
+            return self._joined([term.best(box, fitter) for term, fitter in pairs], box)
         parts = [
-            fitter.over(box, term.rough(box), outer if inside_global else None)
-            for term, fitter, outer in zip(self._terms, self._fitters, self._outer, strict=True)
+            fitter.over(box, term.rough(box), outer)
+            for (term, fitter), outer in zip(pairs, self._outer, strict=True)
         ]
         return self._joined(parts, box)
 

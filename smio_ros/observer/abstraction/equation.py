@@ -7,6 +7,7 @@ from ...arithmetic import interval as iv
 from ...arithmetic.expression import Expression
 from ...arithmetic.function import Function, Plane
 from ...arithmetic.interval import Box
+from ...arithmetic.special_cases import specialised
 from .abstraction import Abstraction
 
 _WORTH_AN_LP = 0.1  # of the width that a relation has anyway
@@ -17,19 +18,12 @@ class Equation:
 
     def __init__(self, expression: Expression, positions: Mapping[str, int], limits: Box) -> None:
         self.function = Function(expression, positions)
-        self.abstraction = Abstraction(self.function, limits)
-        # Affine arithmetic is as good as the LP for single functions of affine arguments, so long
-        # as they share no variable.
-        parts = [term for _, term in expression.terms if term.kind != "variable"]
-        nested = any(
-            inner.names and inner.kind != "variable"
-            for part in parts
-            for argument in part.arguments
-            for _, inner in argument.terms
-        )
-        shared = sum(len(part.names) for part in parts) > len({n for p in parts for n in p.names})
-        self._lp_can_help = nested or shared or any(p.kind in ("atan2", "power") for p in parts)
         self._limits = limits
+        self._lp_can_help = _lp_can_help(specialised(expression))
+
+    @cached_property
+    def abstraction(self) -> Abstraction:
+        return Abstraction(self.function, self._limits)
 
     @cached_property
     def jacobian(self) -> Box:
@@ -40,7 +34,7 @@ class Equation:
         """A local abstraction, by the LP where that could matter next to `slack`."""
         plane = self.function.plane(trace)
         gap = plane.offset[1] - plane.offset[0]
-        if thorough and self._lp_can_help and gap > max(slack, _WORTH_AN_LP * iv.width(trace[-1])):
+        if gap > slack and thorough and self._lp_can_help and gap > _WORTH_AN_LP * iv.width(trace[-1]):
             fitted = self.abstraction.over(box, inside_global=False)
             if iv.width(fitted.offset) < gap:
                 return fitted
@@ -51,3 +45,17 @@ class Equation:
         if thorough:
             return self.abstraction.over(box, inside_global=True)
         return self.abstraction.everywhere
+
+
+def _lp_can_help(expression: Expression) -> bool:
+    """Affine arithmetic is as good for single operations on affine arguments that share nothing."""
+    parts = [term for _, term in expression.terms if term.kind != "variable"]
+    nested = any(
+        inner.names and inner.kind != "variable"
+        for part in parts
+        for argument in part.arguments
+        for _, inner in argument.terms
+    )
+    uses = [name for part in parts for argument in part.arguments for name in argument.names]
+    raised = any(part.kind == "power" and part.arguments[1].names for part in parts)
+    return nested or raised or len(uses) > len(set(uses))

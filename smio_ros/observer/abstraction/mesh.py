@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy import sparse
 
-from .solver import Array, Effort, Solver, always
+from .solver import Array, Solver, always
 
 MOST_DIMENSIONS = 4
 _POINTS = {False: (9, 5, 3, 3), True: (65, 13, 5, 4)}  # along each axis, by dimension
@@ -24,7 +24,7 @@ class Mesh:
         # The variables are the slope, then the lower and upper offsets.
         matrix = np.block([[self.points, one, zero], [self.points, zero, one]])
         self._solver = Solver(
-            sparse.csc_matrix(matrix), _ITERATIONS[fine], [Effort()], rho=0.1, eps_abs=1e-5
+            sparse.csc_matrix(matrix), _ITERATIONS[fine], rho=0.1, eps_abs=1e-5
         )
         self._fit = np.linalg.pinv(np.hstack([self.points, one]))
         self._cost = np.array([[0.0] * dimensions + [-1.0, 1.0]])

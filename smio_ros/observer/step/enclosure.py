@@ -33,12 +33,17 @@ def decomposition(function: Function, jacobian: Box, box: Box) -> Interval:
 def enclose(equation: Equation, box: Box, slack: float, thorough: bool) -> tuple[Interval, Plane]:
     """An equation's range over the box, and its local abstraction."""
     function = equation.function
-    if function.affine:
-        return function.affine.over(box), function.affine
+    if plane := function.affine:
+        return plane.over(box), plane
     trace = function.trace(box)
     plane = equation.plane(box, trace, slack, thorough)
-    value = iv.meet(trace[-1], plane.over(box))
-    if function.repeats_variables and iv.width(plane.offset) > _NEARLY_AFFINE * iv.width(value):
-        value = iv.meet(value, decomposition(function, function.gradient(trace), box))
-    # The width that `smio check` states rests on the global abstraction.
-    return iv.meet(value, equation.abstraction.everywhere.over(box)), plane
+    value = trace[-1]
+    if function.repeats_variables:  # or else the interval value is the range itself
+        value = iv.meet(value, plane.over(box))
+        if iv.width(plane.offset) > _NEARLY_AFFINE * iv.width(value):
+            value = iv.meet(value, decomposition(function, function.gradient(trace), box))
+    # The width that `smio check` states is the global abstraction's, which is at least its gap.
+    everywhere = equation.abstraction.everywhere
+    if iv.width(value) > iv.width(everywhere.offset):
+        value = iv.meet(value, everywhere.over(box))
+    return value, plane

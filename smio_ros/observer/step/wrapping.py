@@ -2,53 +2,59 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from ...arithmetic import angles
 from ...arithmetic import interval as iv
-from ...arithmetic.function import Function
+from ...arithmetic.function import Function, Plane
 from ...arithmetic.interval import Box, Interval
 from ..abstraction.belief import Belief
 from ..abstraction.equation import Equation
 from ..abstraction.system import System
 
 
-class Target(NamedTuple):
+@dataclass(slots=True)
+class Target:
     output: int
     sensor: Equation
     value: Interval  # where the sensor's function must be, as a plain number
+    abstraction: tuple[Box, Plane] | None = None  # the contraction's last, and where it holds
 
 
 def best_form(forms: Sequence[Equation], box: Box) -> Equation:
-    """Of forms that are equal modulo a turn, one whose jump the box does not touch."""
-    if len(forms) == 1:
-        return forms[0]
-    return min(forms, key=lambda form: iv.width(form.function.enclose(box)))
+    return _enclosed(forms, box)[0] if len(forms) > 1 else forms[0]
+
+
+def _enclosed(forms: Sequence[Equation], box: Box) -> tuple[Equation, Interval]:
+    """Of forms that are equal modulo a turn, one whose jump the box does not touch; its value."""
+    best, value = forms[0], forms[0].function.enclose(box)
+    if value[1] - value[0] >= math.tau:
+        for form in forms[1:]:
+            if iv.width(other := form.function.enclose(box)) < iv.width(value):
+                best, value = form, other
+    return best, value
 
 
 def targets(system: System, belief: Belief, readings: Mapping[int, Interval]) -> list[Target]:
     """What the readings ask of the box. Raises Empty if an angle fits on no turn."""
-    found = [Target(i, best_form(system.sensors[i], belief.box), v) for i, v in readings.items()]
-    outputs = system.model.outputs
-    turning = [n for n, target in enumerate(found) if outputs[target.output].wrap]
-    ambiguous = []
-    for n in turning:
-        output, sensor, reading = found[n]
-        found[n] = Target(output, sensor, _unwrapped(sensor.function, belief.box, reading))
-        if iv.width(found[n].value) > iv.width(reading) + math.pi:
+    outputs, sensors = system.model.outputs, system.sensors
+    found, ambiguous = [], []
+    for output, reading in readings.items():
+        if not outputs[output].wrap:
+            found.append(Target(output, sensors[output][0], reading))
+            continue
+        sensor, expected = _enclosed(sensors[output], belief.box)
+        value = angles.copies_within(expected, reading)
+        found.append(Target(output, sensor, value))
+        if iv.width(value) > iv.width(reading) + math.pi:
             ambiguous.append((sensor.function, reading))
-    if ambiguous:
-        for function, reading in ambiguous:
-            _reseat(system, belief, function, reading)
-        for n in turning:  # a state may have moved by turns, so every count is made again
-            output, sensor, _ = found[n]
-            value = _unwrapped(sensor.function, belief.box, readings[output])
-            found[n] = Target(output, sensor, value)
+    for function, reading in ambiguous:
+        _reseat(system, belief, function, reading)
+    for target in found if ambiguous else ():
+        if outputs[target.output].wrap:  # a state may have moved by turns, so count them again
+            expected = target.sensor.function.enclose(belief.box)
+            target.value = angles.copies_within(expected, readings[target.output])
     return found
-
-
-def _unwrapped(function: Function, box: Box, reading: Interval) -> Interval:
-    return angles.copies_within(function.enclose(box), reading)
 
 
 def _reseat(system: System, belief: Belief, function: Function, reading: Interval) -> None:
