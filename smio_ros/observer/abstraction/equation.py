@@ -34,7 +34,12 @@ class Equation:
         """A local abstraction, by the LP where that could matter next to `slack`."""
         plane = self.function.plane(trace)
         gap = plane.offset[1] - plane.offset[0]
-        if gap > slack and thorough and self._lp_can_help and gap > _WORTH_AN_LP * iv.width(trace[-1]):
+        if (
+            gap > slack
+            and thorough
+            and self._lp_can_help
+            and gap > _WORTH_AN_LP * iv.width(trace[-1])
+        ):
             fitted = self.abstraction.over(box, inside_global=False)
             if iv.width(fitted.offset) < gap:
                 return fitted

@@ -23,9 +23,7 @@ class Mesh:
         one, zero = np.ones((count, 1)), np.zeros((count, 1))
         # The variables are the slope, then the lower and upper offsets.
         matrix = np.block([[self.points, one, zero], [self.points, zero, one]])
-        self._solver = Solver(
-            sparse.csc_matrix(matrix), _ITERATIONS[fine], rho=0.1, eps_abs=1e-5
-        )
+        self._solver = Solver(sparse.csc_matrix(matrix), _ITERATIONS[fine], rho=0.1, eps_abs=1e-5)
         self._fit = np.linalg.pinv(np.hstack([self.points, one]))
         self._cost = np.array([[0.0] * dimensions + [-1.0, 1.0]])
         self._point = np.zeros((1, dimensions + 2))

@@ -20,11 +20,9 @@ class Breaks:
 
     def __init__(self, bands: Sequence[Sequence[Interval]], wrapped: Sequence[bool]) -> None:
         self._cuts = [(axis, _Cuts(each, wrapped[axis])) for axis, each in enumerate(bands) if each]
+        self.exist = bool(self._cuts)
         cut = {axis for axis, _ in self._cuts}
         self.circular = tuple(wraps and axis not in cut for axis, wraps in enumerate(wrapped))
-
-    def __bool__(self) -> bool:
-        return bool(self._cuts)
 
     def locate(self, box: Box) -> tuple[int, Box] | None:
         """The piece that holds the whole box, and the box unrolled. None if it touches a break."""

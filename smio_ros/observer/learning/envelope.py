@@ -3,8 +3,10 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
+from math import inf, nextafter
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arithmetic import angles
 from ...arithmetic import interval as iv
@@ -16,15 +18,9 @@ from ..abstraction.solver import Array
 from ..abstraction.system import limits_of_h
 from .breaks import Breaks
 
-_UNDERFLOW = 1e-50  # added to distances, so that no product or square of them is tiny
+_UNDERFLOW = 1e-50  # added to radii, so that no square of a distance is tiny
 
 Place = float | Sequence[float]  # a value, or (low, high)
-
-
-def centre_and_radius(side: Interval) -> tuple[float, float]:
-    """The radius is enlarged by more than rounding can move any distance from this centre."""
-    centre = 0.5 * side[0] + 0.5 * side[1]
-    return centre, max(side[1] - centre, centre - side[0]) + 4 * iv.EPSILON * abs(centre)
 
 
 def tightest(below: Array, above: Array) -> Interval:
@@ -50,11 +46,12 @@ class Envelope:
         self.limits = limits  # all that is known of h without a sample
         self.samples: list[Sample] = []
         self.breaks = Breaks(lipschitz.breaks, self.wrapped)
-        self._axes = list(enumerate(zip(lipschitz.constants, self.breaks.circular, strict=True)))
+        self._axes = list(zip(lipschitz.constants, self.breaks.circular, strict=True))
+        self._squares = lipschitz.euclidean and len(self._axes) > 1
+        self._error = (len(self._axes) + 8) * iv.EPSILON
         # A row for each centre and each radius, the piece, then the lower and upper ends of h.
         self._store = np.empty((2 * len(self._axes) + 3, 0))
-        self._rows: list[Array] = []
-        self._error = (len(self._axes) + 8) * iv.EPSILON
+        self._rows: list[Array] = list(self._store)
 
     @property
     def arguments(self) -> tuple[str, ...]:
@@ -88,55 +85,73 @@ class Envelope:
         """Bounds on h over a box of arguments. Raises Empty if the samples disagree."""
         if not self.samples:
             return self.limits
-        lower, upper = tightest(*self.cones(box))
-        # Each was rounded once more when the distance was added.
-        lower, upper = math.nextafter(lower, -math.inf), math.nextafter(upper, math.inf)
-        return iv.meet((lower, upper), self.limits)
+        below, above, spare = self.cones(box)
+        lower, upper = tightest(below, above)
+        # Each was rounded to nearest when its distance was added.
+        cone = iv.add((nextafter(lower, -inf), nextafter(upper, inf)), (-spare, spare))
+        return iv.meet(cone, self.limits)
 
-    def cones(self, box: Box) -> tuple[Array, Array]:
-        """The lower and the upper bound that each sample gives over the box."""
-        rows, count = self._rows, len(self._axes)
-        if not count:
-            return rows[-2].copy(), rows[-1].copy()
-        piece, box = self.breaks.locate(box) or (math.nan, box)
-        squares = self.lipschitz.euclidean and count > 1
-        parts = []
-        for axis, (constant, wraps) in self._axes:
-            centre, radius = centre_and_radius(angles.centred(box[axis]) if wraps else box[axis])
-            distance = np.abs(rows[axis] - centre)
-            if wraps:  # both centres are within a turn of each other
-                np.minimum(distance, np.abs(iv.TURN[1] - distance) + 1e-14, out=distance)
-            distance += rows[count + axis]
-            distance += radius + _UNDERFLOW
-            distance *= constant * (1 + self._error)  # only positive numbers are rounded
-            parts.append(distance * distance if squares else distance)
-        reach = sum(parts[1:], parts[0])
-        if squares:
+    def cones(self, box: Box) -> tuple[Array, Array, float]:
+        """Each sample's lower and upper bound over the box, and a distance to widen them all by."""
+        piece, centres, radii, spare = self._scaled(box)
+        rows, count = self._rows, len(centres)
+        reach = None
+        for axis, (constant, circular) in enumerate(self._axes):
+            distance = np.abs(rows[axis] - centres[axis])
+            if circular:  # both centres are within a turn of each other
+                distance = np.minimum(distance, np.abs(constant * math.tau - distance))
+            if self._squares:
+                distance += rows[count + axis]
+                distance += radii[axis]
+                distance *= distance
+            reach = distance if reach is None else reach + distance
+        if reach is None:  # h is a constant
+            reach = np.zeros(len(self.samples))
+        if self._squares:
             reach = np.sqrt(reach)
-        if self.breaks:
-            reach[rows[-3] != piece] = math.inf
-        return rows[-2] - reach, rows[-1] + reach
+        if piece is not None:
+            reach[rows[-3] != piece] = inf
+        return rows[-2] - reach, rows[-1] + reach, spare
+
+    def _scaled(self, box: Box) -> tuple[float | None, list[float], list[float], float]:
+        """The box's piece, its centres and radii times the constants, and what is set apart.
+
+        Each radius is enlarged by more than all the rounding of a distance from that centre. In a
+        sum, the radii can be added once and for all, so their total is set apart.
+        """
+        piece: float | None = None
+        if self.breaks.exist:
+            piece, box = self.breaks.locate(box) or (math.nan, box)  # NaN equals no piece
+        centres, radii = [], []
+        for axis, (constant, circular) in enumerate(self._axes):
+            side = angles.centred(box[axis]) if circular else box[axis]
+            centre, radius = iv.centre_and_radius(side)
+            centres.append(constant * centre)
+            radii.append(constant * (radius + self._error * (radius + abs(centre))) + _UNDERFLOW)
+        return piece, centres, radii, 0.0 if self._squares else sum(radii)
 
     def put(self, slot: int, sample: Sample) -> None:
         """Replace the sample in a slot, or append one if the slot is the next free one."""
-        piece, box = self.breaks.locate(sample.arguments) or (math.nan, sample.arguments)
-        sides = [
-            centre_and_radius(angles.centred(side) if wraps else side)
-            for side, wraps in zip(box, self.breaks.circular, strict=True)
-        ]
+        piece, centres, radii, spare = self._scaled(sample.arguments)
         if slot == self._store.shape[1]:
             self._store = np.hstack([self._store, np.empty((len(self._store), slot + 16))])
         self._store[:, slot] = [
-            *(c for c, _ in sides),
-            *(r for _, r in sides),
-            piece,
-            *sample.value,
+            *centres,
+            *radii,
+            piece or 0,
+            *iv.add(sample.value, (-spare, spare)),
         ]
         if slot < len(self.samples):
             self.samples[slot] = sample
         else:
             self.samples.append(sample)
             self._rows = list(self._store[:, : slot + 1])
+
+    def keep(self, slots: NDArray[np.intp]) -> None:
+        """Drop all other samples, and move these to the front."""
+        self.samples = [self.samples[slot] for slot in slots.tolist()]
+        self._store = self._store.take(slots, axis=1)
+        self._rows = list(self._store)
 
     def copy(self) -> "Envelope":
         other = copy.copy(self)
@@ -152,8 +167,8 @@ class Envelope:
 
     def reach(self, distances: Sequence[float]) -> float:
         """The most that h can change when its arguments move by at most these distances."""
-        steps = [c * d for c, d in zip(self.lipschitz.constants, distances, strict=True) if c]
-        total = math.hypot(*steps) if self.lipschitz.euclidean else sum(steps)
+        steps = [c * distances[axis] for axis, (c, _) in enumerate(self._axes) if c]
+        total = math.hypot(*steps) if self._squares else sum(steps)
         return total * (1 + self._error) + iv.TINY
 
 

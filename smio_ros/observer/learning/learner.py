@@ -47,13 +47,22 @@ class Learner:
         self._waiting.clear()
         self._paused_for = self._pause
 
+    def rewind(self, stamp: int, steps: int) -> None:
+        """The last `steps`, from `stamp` on, will be offered again. What was learned stays true."""
+        self._drop_waiting_since(stamp)
+        if self._paused_for:
+            self._paused_for += steps
+
+    def _drop_waiting_since(self, stamp: int) -> None:
+        while self._waiting and self._waiting[-1][0] >= stamp:
+            self._waiting.pop()
+
     def erase(self) -> None:
         self.erasures += 1
         self.forget_since(NEVER)
 
     def forget_since(self, stamp: int) -> None:
-        while self._waiting and self._waiting[-1][0] >= stamp:
-            self._waiting.pop()
+        self._drop_waiting_since(stamp)
         for window in self.windows:
             window.forget_since(stamp)
 
@@ -102,6 +111,10 @@ class Learners:
     def drop_waiting(self) -> None:
         for learner in self._learners:
             learner.drop_waiting()
+
+    def rewind(self, stamp: int, steps: int) -> None:
+        for learner in self._learners:
+            learner.rewind(stamp, steps)
 
     def erase(self) -> None:
         for learner in self._learners:

@@ -15,6 +15,7 @@ from ..abstraction.system import Learned, System
 from .envelope import empty_envelope, tightest
 
 _MOST_REVIEWS = 3  # of stale worths, for each eviction
+_ROUNDING = 1e-9  # of a sample's width: a smaller worth is none
 NEVER = -(2**63)
 
 
@@ -31,75 +32,80 @@ class Window:
         self._size = settings.window
         self._oldest_first = settings.method == "paper"
         self._admitted = 0
-        # For each sample: its own bounds at its centre, then the best that the others give there.
-        self._own = np.empty((2, self._size))
-        self._others = np.empty((2, self._size))
+        # For each sample: its own lower and upper bounds at its centre, the best that the others
+        # give there, and how many were admitted before it.
+        self._records = np.empty((5, self._size))
+        self._rows = list(self._records)
         self._stamps = np.empty(self._size, np.int64)
+        self._latest = NEVER  # no stamp is later
         self._fitter = Fitter(self)
 
     def add(self, sample: Sample, stamp: int = NEVER) -> None:
         envelope = self.envelope
-        spread = envelope.reach([0.5 * iv.width(side) for side in sample.arguments])
-        own = sample.value[0] - spread, sample.value[1] + spread
-        if own[0] <= envelope.limits[0] and envelope.limits[1] <= own[1]:
+        spread = envelope.reach([0.5 * (high - low) for low, high in sample.arguments])
+        lower, upper = sample.value[0] - spread, sample.value[1] + spread
+        if lower <= envelope.limits[0] and envelope.limits[1] <= upper:
             return  # it says nothing, even at its own centre
-        if not envelope.breaks.locate(sample.arguments):
-            return
+        if envelope.breaks.exist and not envelope.breaks.locate(sample.arguments):
+            return  # it may be on either side
         slot = count = len(envelope.samples)
-        centre = [(iv.midpoint(side),) * 2 for side in sample.arguments]
         others = envelope.limits
         if count:
-            below, above = envelope.cones(centre)
+            below, above = self._cones_at(sample)
             others = tightest(below, above)
-            worth = max(own[0] - others[0], others[1] - own[1])
+            worth = max(lower - others[0], others[1] - upper)
+            adds = worth > _ROUNDING * (upper - lower)
+            if not adds and NEVER < stamp <= self._latest:
+                return  # its step was taken again
             if count == self._size:
-                victim = self._victim(worth)
-                if victim is None:
+                if self._oldest_first:
+                    slot = int(self._rows[4].argmin())
+                elif not adds or (slot := self._victim(worth)) < 0:
                     return
-                slot = victim
-            distance = self._own[0, :count] - below
-            lower, upper = self._others[:, :count]
-            np.maximum(lower, own[0] - distance, out=lower)
-            np.minimum(upper, own[1] + distance, out=upper)
+            if adds:
+                own, _, floor, ceiling, _ = self._rows if slot < count else self._records[:, :count]
+                distance = own - below
+                np.maximum(floor, lower - distance, out=floor)
+                np.minimum(ceiling, upper + distance, out=ceiling)
         envelope.put(slot, sample)
-        self._own[:, slot], self._others[:, slot], self._stamps[slot] = own, others, stamp
+        self._records[:, slot] = lower, upper, *others, self._admitted
+        self._stamps[slot], self._latest = stamp, max(self._latest, stamp)
         self._admitted += 1
 
-    def _victim(self, worth: float) -> int | None:
-        """The slot to give to a sample of this worth, if any."""
-        if self._oldest_first:
-            return self._admitted % self._size
-        if worth <= 0:
-            return None
-        worths = np.maximum(self._own[0] - self._others[0], self._others[1] - self._own[1])
+    def _cones_at(self, sample: Sample) -> tuple[Array, Array]:
+        """Each sample's bounds at the centre of this one."""
+        centre = [(0.5 * (low + high),) * 2 for low, high in sample.arguments]
+        return self.envelope.cones(centre)[:2]
+
+    def _victim(self, worth: float) -> int:
+        """The slot to give to a sample of this worth, or -1."""
+        lower, upper, floor, ceiling, _ = self._rows
+        worths = np.maximum(lower - floor, ceiling - upper)
         for _ in range(_MOST_REVIEWS):
             slot = int(worths.argmin())
-            if worths[slot] >= worth:
-                return None
+            if worths.item(slot) >= worth:
+                break
             # The sample that made this one look idle may have left since.
-            sides = self.envelope.samples[slot].arguments
-            below, above = self.envelope.cones([(iv.midpoint(side),) * 2 for side in sides])
-            lower, upper = below.item(slot), above.item(slot)
+            below, above = self._cones_at(self.envelope.samples[slot])
             below[slot], above[slot] = -math.inf, math.inf
-            others = self._others[:, slot] = tightest(below, above)
-            worths[slot] = max(lower - others[0], others[1] - upper)
-            if worths[slot] <= 0 or slot == worths.argmin():
-                return slot if worths[slot] < worth else None
-        return None
+            floor[slot], ceiling[slot] = others = tightest(below, above)
+            least = worths[slot] = max(lower.item(slot) - others[0], others[1] - upper.item(slot))
+            if least <= 0 or slot == worths.argmin():
+                return slot if least < worth else -1
+        return -1
 
     def forget_since(self, stamp: int) -> None:
-        stamps = self._stamps[: len(self.envelope.samples)]
-        if (stamps >= stamp).any():
-            kept = list(zip(self.envelope.samples, stamps.tolist(), strict=True))
-            self.envelope = self.envelope.with_samples([])
-            self._admitted = 0
-            for sample, taken in kept:
-                if taken < stamp:
-                    self.add(sample, taken)
+        """What these samples evicted stays lost, which costs only width."""
+        if stamp <= self._latest:
+            kept = np.flatnonzero(self._stamps[: len(self.envelope.samples)] < stamp)
+            self.envelope.keep(kept)
+            self._records[:, : len(kept)] = self._records[:, kept]
+            self._stamps[: len(kept)] = self._stamps[kept]
+            self._latest = max(stamp - 1, NEVER)
 
     def settle(self) -> None:
         """Make the samples timeless, since the clock that stamped them has ended."""
-        self._stamps[:] = NEVER
+        self._stamps[:] = self._latest = NEVER
 
     def sample(self, points: Array) -> tuple[Array, Array]:
         bounds = np.array([self._bounds([(x, x) for x in point]) for point in points.tolist()])

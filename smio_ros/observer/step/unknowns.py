@@ -42,16 +42,17 @@ class Unknowns:
         self, n: int, last: Belief | None, belief: Belief, at: Box, changes: dict[int, float] | None
     ) -> None:
         learned, window = self._each[n]
-        value = belief.box[learned.h]
-        arguments = [at[i] for i in learned.arguments]
-        if last and changes is not None and (breaks := window.envelope.breaks):
-            earlier = belief.origin if learned.unknown.static else last.origin
-            if not (earlier and breaks.join([earlier[i] for i in learned.arguments], arguments)):
-                changes, belief.links[n] = None, math.inf
+        envelope, arguments = window.envelope, [at[i] for i in learned.arguments]
+        value = envelope.over(arguments)
+        if changes is not None and envelope.breaks.exist:
+            earlier = belief.origin if learned.unknown.static else last and last.origin
+            if not (
+                earlier and envelope.breaks.join([earlier[i] for i in learned.arguments], arguments)
+            ):
+                changes = None  # h may have jumped
         if last and changes is not None:
-            link = belief.links[n] = window.envelope.reach([changes[i] for i in learned.arguments])
+            link = belief.links[n] = envelope.reach([changes[i] for i in learned.arguments])
             value = iv.meet(value, iv.add(last.box[learned.h], (-link, link)))
-        value = iv.meet(value, window.envelope.over(arguments))
         narrow_unknown(learned, belief, value)
 
     def _changes(self, last: Belief, belief: Belief) -> dict[int, float]:
@@ -77,11 +78,14 @@ class Unknowns:
 
 def _increment(plane: Plane, index: int, origin: Box) -> Interval:
     """Bounds on next(x) - x, which are far narrower than the two boxes' difference."""
-    slopes = {variable: slope for slope, variable in plane.terms}
-    own = slopes.get(index, 0.0)
-    slopes[index] = own - 1.0
+    terms, own = [], 0.0
+    for term in plane.terms:
+        if term[1] == index:
+            own = term[0]
+        else:
+            terms.append(term)
+    terms.append((own - 1.0, index))
     error = 2 * iv.EPSILON * abs(own) * iv.magnitude(origin[index])  # `own` may have been rounded
-    terms = [(slope, variable) for variable, slope in slopes.items()]
     return iv.weighted_sum(terms, origin, iv.add(plane.offset, (-error, error)))
 
 

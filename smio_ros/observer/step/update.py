@@ -15,7 +15,9 @@ from .wrapping import Target
 MOST_PASSES = 8
 _SHRUNK = 0.9  # of its width
 _WORTH_A_PLANE = 0.03  # of a relation's width: a new plane must promise to gain this much
-_AS_GOOD = 0.1  # of a reading's width: with a smaller gap, a plane contracts as well as its function
+_AS_GOOD = (
+    0.1  # of a reading's width: with a smaller gap, a plane contracts as well as its function
+)
 
 
 def shrank(before: Box, after: Box) -> bool:
@@ -64,7 +66,9 @@ class Contractor:
 def _narrow_by_functions(box: Box, targets: Sequence[Target]) -> None:
     for target in targets:
         function, made = target.sensor.function, target.abstraction
-        if function.affine or (made and iv.width(made[1].offset) < _AS_GOOD * iv.width(target.value)):
+        if function.affine or (
+            made and iv.width(made[1].offset) < _AS_GOOD * iv.width(target.value)
+        ):
             continue
         function.narrow(box, function.trace(box), target.value)
 
