@@ -4,8 +4,9 @@ from pathlib import Path
 
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
-from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+
+from smio_ros.ros.launching import flag, node
 
 ARGUMENTS = {
     "model": "the model file, or the name of an example; required unless params_file sets it",
@@ -13,6 +14,7 @@ ARGUMENTS = {
     "params_file": "a parameter file, such as a copy of config/parameters.yaml",
     "learned_model": "a file to load the learned model from and save it to",
     "use_sim_time": "true to follow /clock",
+    "observer_required": "true to end the whole launch when the observer ends",
 }
 
 
@@ -30,17 +32,10 @@ def observer(context: LaunchContext) -> list[Action]:
         if given[name]:
             parameters.append({name: ParameterValue(given[name], value_type=str)})
     if given["use_sim_time"]:
-        parameters.append({"use_sim_time": given["use_sim_time"].lower() in ("true", "1")})
-    return [
-        Node(
-            package="smio_ros",
-            executable="observer",
-            name="smio",
-            namespace=given["namespace"],
-            parameters=parameters,
-            output="screen",
-        )
-    ]
+        parameters.append({"use_sim_time": flag(context, "use_sim_time")})
+    required = bool(given["observer_required"]) and flag(context, "observer_required")
+    namespace = given["namespace"]
+    return [node("observer", required, name="smio", namespace=namespace, parameters=parameters)]
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -1,36 +1,44 @@
 """A bag played into the node: ros2 launch smio_ros replay.launch.py model:=robot.yaml bag:=run1
 
-It also takes the arguments of observer.launch.py, and ends when the bag does.
+It also takes the arguments of observer.launch.py, and ends when the bag or the observer does.
 """
 
 from pathlib import Path
 
-from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, Shutdown
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
-from launch_ros.actions import Node
+
+from smio_ros.ros.launching import flag, node, on_this_machine
+
+ARGUMENTS = {
+    "model": (None, "the model file, or the name of an example"),
+    "bag": (None, "a ROS 2 bag or a ROS 1 bag"),
+    "rate": ("1.0", "speed of playing"),
+    "use_sim_time": ("true", "follow the bag"),
+    "isolated": ("true", "keep the bag's topics, which may be commands, on this machine"),
+}
+
+
+def replay(context: LaunchContext) -> list[Action]:
+    bag, model, rate = (LaunchConfiguration(name) for name in ("bag", "model", "rate"))
+    observer = PythonLaunchDescriptionSource(str(Path(__file__).with_name("observer.launch.py")))
+    actions = [
+        IncludeLaunchDescription(observer, launch_arguments=[("observer_required", "true")]),
+        node(
+            "player",
+            required=True,
+            namespace=LaunchConfiguration("namespace"),
+            arguments=[bag, "--model", model, "--rate", rate, "--clock"],
+        ),
+    ]
+    return [on_this_machine(actions)] if flag(context, "isolated") else actions
 
 
 def generate_launch_description() -> LaunchDescription:
-    bag, model, rate = (LaunchConfiguration(name) for name in ("bag", "model", "rate"))
-    observer = PythonLaunchDescriptionSource(str(Path(__file__).with_name("observer.launch.py")))
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("model", description="the model file, or the name of an example"),
-            DeclareLaunchArgument("bag", description="a ROS 2 bag or a ROS 1 bag"),
-            DeclareLaunchArgument("rate", default_value="1.0", description="speed of playing"),
-            DeclareLaunchArgument(
-                "use_sim_time", default_value="true", description="follow the bag"
-            ),
-            IncludeLaunchDescription(observer),
-            Node(
-                package="smio_ros",
-                executable="player",
-                namespace=LaunchConfiguration("namespace"),
-                arguments=[bag, "--model", model, "--rate", rate, "--clock"],
-                output="screen",
-                on_exit=Shutdown(reason="the bag has ended"),
-            ),
-        ]
-    )
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=meaning)
+        for name, (default, meaning) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declared, OpaqueFunction(function=replay)])

@@ -52,4 +52,8 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'smio_ros' has no attribute '{name}'")
+    if name != "SmioError":
+        from .requirements import FOR_OBSERVER, require
+
+        require(FOR_OBSERVER)
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

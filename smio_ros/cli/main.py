@@ -1,6 +1,7 @@
 """Parses the command line, and turns bad input into one message and status 2."""
 
 import argparse
+import io
 import os
 import signal
 import sys
@@ -9,6 +10,7 @@ from importlib import import_module
 
 from .. import __version__
 from ..errors import SmioError
+from ..requirements import FOR_BAGS, FOR_OBSERVER, require
 
 # A command's module is imported only when it is chosen, so that none needs another's packages.
 COMMANDS = {
@@ -23,6 +25,7 @@ COMMANDS = {
     "build-messages": "build smio_ros.msg and smio_ros.srv into this Python environment",
 }
 _WITH_ROS = ("node", "monitor", "play", "simulate")
+_WITHOUT_LIBRARIES = ("monitor", "build-messages")
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
@@ -32,6 +35,8 @@ def _parse(words: list[str]) -> argparse.Namespace:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if words[:1] == [name]:
+            if name not in _WITHOUT_LIBRARIES:
+                require(FOR_OBSERVER + FOR_BAGS)
             module = import_module(f"{__package__}.{name.replace('-', '_')}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
@@ -45,6 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are small, so more threads only add jitter. This must precede NumPy's import.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         arguments = _parse(words)
@@ -63,5 +70,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def console() -> None:
+    if sys.getfilesystemencoding() == "ascii" and not sys.flags.utf8_mode:
+        # In the C locale, an accent fits no path, argument or output. Only a new start mends all.
+        os.environ["PYTHONUTF8"] = "1"
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed
     sys.exit(main())

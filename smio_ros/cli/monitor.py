@@ -11,6 +11,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     require_ros()
-    from ..ros.monitor import main
+    from ..ros.monitor import NAME, main
+    from ..ros.parameter_files import warn_of_lost_files
 
-    return main(["smio", *arguments.ros_args])
+    ros_args = arguments.ros_args
+    return main(["smio", *ros_args], lambda node: warn_of_lost_files(node, NAME, ros_args))

@@ -39,6 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="within its bounds, always at one of them, or absent (default: uniform)",
     )
     parser.add_argument("--rate", type=options.positive, default=1.0, help="speed of --publish")
+    parser.add_argument(
+        "--no-isolation",
+        dest="isolated",
+        action="store_false",
+        help="let --publish reach other machines, and share topics with other publishers",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -53,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
         require_ros()
         from ..ros.simulator import simulate
 
-        return simulate(model, rows, arguments.rate, arguments.ros_args)
+        return simulate(model, rows, arguments.rate, arguments.isolated, arguments.ros_args)
     with Progress(quiet=not arguments.output) as progress:
         watched = _watched(model, rows, progress)
         if arguments.output:

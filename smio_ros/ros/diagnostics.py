@@ -9,7 +9,8 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from ..observer.faults.estimate import Estimate
+from ..observer.abstraction.proposers import solver_name
+from ..observer.faults.estimate import Estimate, Status
 from ..observer.history.timeline import SECOND
 from ..stream.drops import Cause, Drops
 from .subscriber import Subscriber
@@ -18,12 +19,18 @@ _WARN_EVERY = 5.0  # seconds, for each cause
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 
+def _named(estimate: Estimate | None, *statuses: Status) -> list[str]:
+    """The variables that have one of these statuses."""
+    pairs = zip(estimate.names, estimate.statuses, strict=True) if estimate else ()
+    return [name for name, status in pairs if status in statuses]
+
+
 class Diagnostics:
     def __init__(self, node: Node, model_name: str, silence_timeout: float) -> None:
         self.drops = Drops(self._warn)
         self.heard: dict[str, int] = {}  # by signal: when it last had a usable value
         self.counts: Counter[str] = Counter(
-            steps=0, faults=0, hurried=0, over_budget=0, clock_jumps=0
+            steps=0, faults=0, hurried=0, over_budget=0, clock_jumps=0, slow_predictions=0
         )
         self._node = node
         self._model_name = model_name
@@ -31,6 +38,7 @@ class Diagnostics:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._warned: dict[str, float] = {}
         self._last: Estimate | None = None
+        self._faulty: dict[str, None] = {}  # the variables with a fault since the last report
         self._slowest = self._busy = 0.0
         self._reported_at = time.monotonic()
         self._reported: Counter[str] = Counter()
@@ -47,6 +55,7 @@ class Diagnostics:
         counts["over_budget"] += estimate.over_budget
         if estimate.fault:
             counts["faults"] += 1
+            self._faulty |= dict.fromkeys(_named(estimate, Status.FAULT, Status.RECOVERING))
             self._warn("fault", f"fault at time {estimate.time}: {estimate.describe_fault()}.")
         if estimate.plant_changed and not (self._last and self._last.plant_changed):
             self._node.get_logger().warning(
@@ -59,13 +68,15 @@ class Diagnostics:
         self._slowest = max(self._slowest, seconds)
         self.counts["hurried"] += hurried
 
-    def publish(self, subscribers: Sequence[Subscriber], backlog: int, problem: str) -> None:
+    def publish(self, subscribers: Sequence[Subscriber], backlog: int, problems: list[str]) -> None:
         totals = self.counts.copy()
         totals.update({f"dropped_{cause.label}": self.drops.counts[cause] for cause in Cause})
         totals.update({subscriber.name: subscriber.received for subscriber in subscribers})
         recent, elapsed = totals - self._reported, time.monotonic() - self._reported_at
         values: dict[str, object] = {
             "status": self._last.status if self._last else "waiting",
+            "not_ok": ", ".join(_named(self._last, Status.FAULT, Status.RECOVERING)),
+            "solver": solver_name(),
             "rate_hz": f"{recent['steps'] / elapsed:.1f}",
             "mean_step_ms": f"{1e3 * self._busy / max(1, recent['steps']):.3f}",
             "slowest_step_ms": f"{1e3 * self._slowest:.3f}",
@@ -75,7 +86,7 @@ class Diagnostics:
         message = DiagnosticArray()
         message.header.stamp = now = self._node.get_clock().now().to_msg()
         message.status = [
-            self._status("observer", self._findings(recent, problem), values),
+            self._status("observer", self._findings(recent, problems), values),
             *(
                 self._topic(i, now.sec * SECOND + now.nanosec, recent[i.name] / elapsed)
                 for i in subscribers
@@ -84,18 +95,22 @@ class Diagnostics:
         self._publisher.publish(message)
         self._reported, self._reported_at = totals, time.monotonic()
         self._slowest = self._busy = 0.0
+        self._faulty.clear()
 
-    def _findings(self, recent: Counter[str], problem: str) -> list[tuple[Any, str]]:
+    def _findings(self, recent: Counter[str], problems: list[str]) -> list[tuple[Any, str]]:
         last = self._last
         dropped = [cause.label for cause in Cause if recent[f"dropped_{cause.label}"]]
+        faulty, recovering = ", ".join(self._faulty), ", ".join(_named(last, Status.RECOVERING))
         checks = [
-            (recent["faults"], _ERROR, "fault: the data contradict the model"),
+            (recent["faults"], _ERROR, f"fault: the data contradict the model of {faulty}"),
             (last and last.plant_changed, _ERROR, "the plant has changed"),
-            (problem, _ERROR, problem),
-            (last and last.status and not recent["faults"], _WARN, str(last and last.status)),
+            *((problem, _ERROR, problem) for problem in problems),
+            (recovering, _WARN, f"recovering: {recovering}"),
+            (last and last.status is Status.FAULT and not recent["faults"], _WARN, "fault"),
             (last is None, _WARN, "no estimate yet"),
             (recent["hurried"], _WARN, "overloaded: data come too fast, so bounds are wider"),
             (recent["over_budget"], _WARN, "steps ran out of their time budget"),
+            (recent["slow_predictions"], _WARN, "predictions are too costly for their rate"),
             (dropped, _WARN, f"dropping data: {', '.join(dropped)}"),
         ]
         return [(level, text) for holds, level, text in checks if holds]

@@ -22,10 +22,14 @@ def message_class(name: str) -> Any:
 
 
 def fill(message: Any, fields: Mapping[str, Any], stamp: int | None = None) -> Any:
+    """A dictionary fills the message that is in its field."""
     for name, value in fields.items():
-        # rclpy checks a list element by element, but takes an array as it is.
-        numeric = isinstance(value, list) and value and type(value[0]) is float
-        setattr(message, name, array("d", value) if numeric else value)
+        if type(value) is dict:
+            fill(getattr(message, name), value)
+        elif type(value) is list and value and type(value[0]) is float:
+            setattr(message, name, array("d", value))  # rclpy would check each element of a list
+        else:
+            setattr(message, name, value)
     if stamp is not None:
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, SECOND)
     return message

@@ -6,8 +6,9 @@ It publishes every alarm's state on ~/alarms, and logs each change. Safe ranges 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -16,7 +17,10 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from smio_ros import SmioError
-from smio_ros.msg import Consistency, IntervalEstimate
+from smio_ros.msg import Consistency, IntervalEstimate, VariableStatus
+
+NAME = "smio_monitor"
+ANYWHERE = -math.inf, math.inf  # where a variable is, with no bounds to rely on
 
 
 @dataclass
@@ -44,18 +48,24 @@ class Alarm:
 
 class Monitor(Node):
     def __init__(self) -> None:
-        super().__init__("smio_monitor", automatically_declare_parameters_from_overrides=True)
+        super().__init__(NAME, automatically_declare_parameters_from_overrides=True)
         debounce = self._positive("raise_after", 3), self._positive("clear_after", 50)
         self._timeout = self._positive("silence_timeout", 1.0)
+        self._patience = self._positive("startup_timeout", self._timeout)  # for the next estimate
         self._safe = self._safe_ranges()
         self._alarms = {"fault": Alarm(*debounce), "silence": Alarm(1, 3)}
         for name in self._safe:
             self._alarms[f"{name} may leave"] = Alarm(*debounce, DiagnosticStatus.WARN)
             self._alarms[f"{name} has left"] = Alarm(*debounce)
+        self._statuses: dict[str, int] = {}  # of each variable, if the observer gives them
+        self._latest = -math.inf  # the stamp of the last estimate
+        self._unsafe: dict[str, tuple[float, str]] = {}  # the last prediction that was, and why
         self._heard_at = self.get_clock().now()
         latched = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._publisher = self.create_publisher(DiagnosticArray, "~/alarms", latched)
         self.create_subscription(IntervalEstimate, "smio/estimate", self._on_estimate, 100)
+        self.create_subscription(VariableStatus, "smio/variable_status", self._on_statuses, 100)
+        self.create_subscription(IntervalEstimate, "smio/prediction", self._on_prediction, 100)
         self.create_subscription(Consistency, "smio/consistency", self._on_consistency, 100)
         self.create_timer(min(0.2, self._timeout / 2), self._on_timer)
 
@@ -80,35 +90,74 @@ class Monitor(Node):
         return ranges
 
     def _on_consistency(self, message: Consistency) -> None:
-        problem = "the observer is recovering" if message.status != IntervalEstimate.OK else ""
+        problem = ""
+        if message.status != IntervalEstimate.OK:
+            names = [name for name, status in self._statuses.items() if status != VariableStatus.OK]
+            problem = f"the observer is recovering{': ' * bool(names)}{', '.join(names)}"
         if message.fault != Consistency.NONE:
             model = "known" if message.fault == Consistency.KNOWN_MODEL else "learned"
             culprits = ", ".join(message.implicated) or "the dynamics"
             problem = f"the {model} model is contradicted by {culprits}"
         self._observe("fault", "the plant has changed" if message.plant_changed else problem)
 
+    def _on_statuses(self, message: VariableStatus) -> None:
+        self._statuses = dict(zip(message.names, message.statuses, strict=True))
+        self._watch(message, message.statuses)
+
     def _on_estimate(self, message: IntervalEstimate) -> None:
-        self._heard_at = self.get_clock().now()
-        bounds = dict(
-            zip(message.names, zip(message.lower, message.upper, strict=True), strict=True)
-        )
-        trusted = message.status != IntervalEstimate.RECOVERING
-        for name, (low, high) in self._safe.items():
-            # With no bounds to rely on, the value may be anywhere.
-            lower, upper = bounds[name] if trusted and name in bounds else (-math.inf, math.inf)
-            text = f"{name} is in [{lower:.4g}, {upper:.4g}]; safe is [{low:g}, {high:g}]"
-            if name not in bounds:
-                text = f"{name} is not estimated. The names are: {', '.join(bounds)}"
-            self._observe(f"{name} may leave", text if lower < low or upper > high else "")
-            if trusted:
+        if not self._statuses:  # a bag may have only this topic, with one status for all
+            self._watch(message, [message.status] * len(message.names))
+
+    def _watch(self, message: Any, statuses: Sequence[int]) -> None:
+        self._heard_at, self._patience = self.get_clock().now(), self._timeout
+        self._latest = _seconds(message)
+        for name, lower, upper, text in self._compared(message, statuses):
+            low, high = self._safe[name]
+            self._observe(f"{name} may leave", "" if low <= lower and upper <= high else text)
+            if (lower, upper) != ANYWHERE:
                 self._observe(f"{name} has left", text if upper < low or lower > high else "")
+
+    def _on_prediction(self, message: IntervalEstimate) -> None:
+        """Each is for one time. So one that is unsafe stands until the estimates have passed it."""
+        statuses = [message.status] * len(message.names)
+        if message.status != IntervalEstimate.OK:
+            statuses = [self._statuses.get(name, message.status) for name in message.names]
+        stamp = _seconds(message)
+        for name, lower, upper, text in self._compared(message, statuses):
+            low, high = self._safe[name]
+            if not (low <= lower and upper <= high) and self._latest > -math.inf:
+                self._unsafe[name] = (
+                    stamp,
+                    f"within {stamp - self._latest:.2g} s of the last estimate, {text}",
+                )
+            until, problem = self._unsafe.get(name, (-math.inf, ""))
+            self._alarms.setdefault(f"{name} may leave soon", Alarm(1, 1, DiagnosticStatus.WARN))
+            self._observe(
+                f"{name} may leave soon", problem if self._latest < until <= stamp else ""
+            )
+
+    def _compared(
+        self, message: Any, statuses: Sequence[int]
+    ) -> Iterator[tuple[str, float, float, str]]:
+        """For each safe range: the variable, where it can be, and both in words."""
+        entries = zip(message.lower, message.upper, statuses, strict=True)
+        found = dict(zip(message.names, entries, strict=True))
+        for name, (low, high) in self._safe.items():
+            if name not in found:
+                yield name, *ANYWHERE, f"{name} is not estimated. The names are: {', '.join(found)}"
+                continue
+            lower, upper, status = found[name]
+            if status == IntervalEstimate.RECOVERING:
+                lower, upper = ANYWHERE
+            text = f"{name} is in [{lower:.4g}, {upper:.4g}]; safe is [{low:g}, {high:g}]"
+            yield name, lower, upper, text
 
     def _on_timer(self) -> None:
         now = self.get_clock().now()
         if now < self._heard_at or not self._heard_at.nanoseconds:  # a simulation has (re)started
             self._heard_at = now
         age = (now - self._heard_at).nanoseconds / 1e9
-        self._observe("silence", f"no estimate for {age:.1f} s" if age > self._timeout else "")
+        self._observe("silence", f"no estimate for {age:.1f} s" if age > self._patience else "")
         self._publish()
 
     def _observe(self, name: str, problem: str) -> None:
@@ -132,13 +181,19 @@ class Monitor(Node):
         self._publisher.publish(message)
 
 
-def main(args: Sequence[str] | None = None) -> int:
+def _seconds(message: Any) -> float:
+    return float(message.header.stamp.sec + message.header.stamp.nanosec / 1e9)
+
+
+def main(args: Sequence[str] | None = None, on_start: Callable[[Node], object] = id) -> int:
     try:
         rclpy.init(args=args)
     except RuntimeError as error:
         raise SmioError(f"--ros-args: {error}. Check them, and any parameter file.") from None
     try:
-        rclpy.spin(Monitor())
+        monitor = Monitor()
+        on_start(monitor)
+        rclpy.spin(monitor)
     except (KeyboardInterrupt, ExternalShutdownException):
         pass
     except RuntimeError:

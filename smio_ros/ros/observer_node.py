@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.lifecycle import TransitionCallbackReturn
+from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ..errors import SmioError
@@ -14,33 +15,35 @@ from ..model.loader import load_model
 from ..observer.history.stepper import Stepper
 from .autosave import Autosave
 from .diagnostics import Diagnostics
+from .lifecycle import ManagedNode
+from .parameter_files import warn_of_lost_files
 from .parameters import Parameters
-from .publishers import Publishers, marker_indices
+from .publishers import Publishers
 from .runtime import ros_context, spin, wall_timer
 from .services import create_services
 from .step_loop import StepLoop
+
+_NAME = "smio"
 
 
 class Pipeline:
     """All that exists while the node is configured. Leaving `resources` takes it down."""
 
-    def __init__(self, node: LifecycleNode, parameters: Parameters, resources: ExitStack) -> None:
+    def __init__(self, node: Node, parameters: Parameters, resources: ExitStack) -> None:
         if not parameters["model"]:
             raise SmioError("parameter model: not set. Give a model file, as in model:=robot.yaml.")
         model = load_model(parameters["model"])
         self.stepper = stepper = Stepper(
             model, parameters.settings(model.settings), time.perf_counter
         )
-        axes = marker_indices(parameters["marker_axes"], stepper.system.names)
         self._active = False
         self._autosave = Autosave(stepper, parameters["learned_model"], node.get_logger().error)
         self._diagnostics = Diagnostics(node, model.name, parameters["silence_timeout"])
         resources.callback(self._diagnostics.close)
-        self._publishers = Publishers(node, stepper, parameters["frame_id"], axes)
-        resources.callback(self._publishers.close)
-        limits = parameters["queue_size"], parameters["max_lag"]
-        self._loop = StepLoop(node, stepper, self._diagnostics, self._publishers.publish, *limits)
-        resources.callback(self._loop.close)
+        self._publishers = Publishers(node, stepper, parameters, resources)
+        self._loop = StepLoop(
+            node, stepper, self._diagnostics, self._publishers.publish, parameters, resources
+        )
         for service in create_services(node, stepper, self._autosave):
             resources.callback(node.destroy_service, service)
         for period, job in (
@@ -61,16 +64,14 @@ class Pipeline:
         return self._active and self._loop.work()
 
     def _report(self) -> None:
-        for subscriber in self._loop.subscribers:
-            subscriber.discover()
-        self._diagnostics.publish(
-            self._loop.subscribers, self._loop.backlog, self._autosave.problem
-        )
+        broadcaster = self._publishers.broadcaster
+        problems = [self._autosave.problem, broadcaster.problem() if broadcaster else ""]
+        self._diagnostics.publish(self._loop.subscribers, self._loop.backlog, problems)
 
     def activate(self) -> None:
-        self._active = True
-        self._loop.start()
         self._publishers.publish_learned()
+        self._loop.start()
+        self._active = True
         # What exists now lasts; a collection that walked it all would stall a step.
         gc.collect()
         gc.freeze()
@@ -82,14 +83,14 @@ class Pipeline:
             self._autosave.finish()
 
 
-class ObserverNode(LifecycleNode):
-    def __init__(self, overrides: Mapping[str, object]) -> None:
+class ObserverNode(ManagedNode):
+    def __init__(self, overrides: Mapping[str, object], ros_args: Sequence[str]) -> None:
         given = [Parameter(name, value=value) for name, value in overrides.items()]
-        super().__init__("smio", parameter_overrides=given)
+        super().__init__(_NAME, parameter_overrides=given)
+        warn_of_lost_files(self, _NAME, ros_args)
         self._resources = ExitStack()
         self._pipeline: Pipeline | None = None
         self._options = Parameters(self, self._set_learning)
-        self._failure = ""
 
     def _set_learning(self, active: bool) -> None:
         if self._pipeline:
@@ -100,24 +101,15 @@ class ObserverNode(LifecycleNode):
 
     def start(self) -> None:
         if self._options["autostart"]:
-            if self.trigger_configure() != TransitionCallbackReturn.SUCCESS:
-                raise SmioError(self._failure or "the node could not be configured.")
-            self.trigger_activate()
+            self.configure_and_activate()
 
-    def on_configure(self, _state: Any) -> Any:
-        try:
-            with ExitStack() as resources:
-                self._pipeline = Pipeline(self, self._options, resources)
-                self._resources = resources.pop_all()
-        except SmioError as error:
-            self._failure = str(error)
-            if self.executor:  # at start, the command line reports it
-                self.get_logger().error(self._failure)
-            return TransitionCallbackReturn.FAILURE
+    def _configure(self) -> None:
+        with ExitStack() as resources:
+            self._pipeline = Pipeline(self, self._options, resources)
+            self._resources = resources.pop_all()
         self._options.locked = True
-        return TransitionCallbackReturn.SUCCESS
 
-    def on_activate(self, _state: Any) -> Any:
+    def _activate(self) -> None:
         assert self._pipeline
         self._pipeline.activate()
         stepper = self._pipeline.stepper
@@ -126,15 +118,22 @@ class ObserverNode(LifecycleNode):
             f"observing {', '.join(stepper.system.names)} of {stepper.model.path}, "
             f"from {samples} learned samples"
         )
-        return TransitionCallbackReturn.SUCCESS
+
+    def on_configure(self, _state: Any) -> Any:
+        return self.attempt("configure", self._configure)
+
+    def on_activate(self, _state: Any) -> Any:
+        return self.attempt("activate", self._activate)
+
+    # Going down always succeeds: whatever fails on the way, the node has stopped.
 
     def on_deactivate(self, _state: Any) -> Any:
         assert self._pipeline
-        self._pipeline.deactivate()
+        self.attempt("finish deactivating", self._pipeline.deactivate)
         return TransitionCallbackReturn.SUCCESS
 
     def on_cleanup(self, _state: Any) -> Any:
-        self._resources.close()
+        self.attempt("finish cleaning up", self._resources.close)
         self._pipeline = None
         self._options.locked = False
         gc.unfreeze()
@@ -146,7 +145,7 @@ class ObserverNode(LifecycleNode):
 
 def observe(overrides: Mapping[str, object], ros_args: Sequence[str]) -> int:
     with ros_context(ros_args):
-        node = ObserverNode(overrides)
+        node = ObserverNode(overrides, ros_args)
         try:
             node.start()
             spin(node, work=node.work)

@@ -10,6 +10,7 @@ from rclpy.parameter import Parameter
 
 from ..errors import SmioError
 from ..model.settings import SETTINGS, Settings, checked, number_within, truth_value
+from ..stream.odometry import CHILD_FRAME, FRAME
 
 
 class Option(NamedTuple):
@@ -22,7 +23,12 @@ class Option(NamedTuple):
 OPTIONS = {
     "model": Option("", "the model file, or the name of an example; required"),
     "autostart": Option(True, "configure and activate at start"),
-    "frame_id": Option("map", "of every published header"),
+    "frame_id": Option(FRAME, "of every published header"),
+    "child_frame_id": Option(CHILD_FRAME, "the robot's frame, in ~/odometry and on /tf"),
+    "publish_tf": Option(False, "publish the pose on /tf"),
+    "odom_frame_id": Option("odom", "the robot's parent on /tf, if another node gives it one"),
+    "prediction_rate": Option(0.0, "Hz at which ~/prediction is published; 0 for never", 0, 1000),
+    "prediction_lead": Option(0.5, "seconds that ~/prediction looks ahead", 0, 3600),
     "learned_model": Option("", "a file to load the learned model from and save it to"),
     "save_period": Option(60.0, "seconds between saves; 0 for never", 0, 10**6),
     "learned_rate": Option(1.0, "Hz at which ~/learned_model is published", 0.001, 100),

@@ -37,6 +37,11 @@ class Playback:
             time.sleep(0.02)
         time.sleep(_SETTLE)
 
+    def others_topics(self) -> list[str]:
+        """Those of these topics that another node publishes too."""
+        names = (publisher.topic_name for publisher in self._publishers.values())
+        return [name for name in names if self._node.count_publishers(name) > 1]
+
     def play(self, messages: Iterable[tuple[int, str, Any]]) -> None:
         """Each is a time in nanoseconds, a topic, and a message or its serialized bytes."""
         start: tuple[float, int] | None = None

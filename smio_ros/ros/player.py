@@ -4,14 +4,28 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rclpy.node import Node
+from rosbags.typesys import Stores, TypesysError, get_typestore
 
 from ..errors import SmioError
 from ..model.types import Model
 from ..offline.bags.bag import Bag
 from ..offline.bags.bag_log import decoded, recorded_topics
+from ..offline.bags.definitions import types_for, with_installed
+from ..offline.bags.part import Topic
 from .messages import converted, message_class
 from .playback import Playback
 from .runtime import ros_context
+
+
+def _is_foreign(topic: Topic) -> bool:
+    """Whether it was recorded in another layout, which subscribers would drop without a word."""
+    if topic.encoding != "cdr":
+        return True
+    try:
+        installed = with_installed(get_typestore(Stores.EMPTY), topic.type)
+        return types_for(topic).hash_rihs01(topic.type) != installed.hash_rihs01(topic.type)
+    except (SmioError, TypesysError):
+        return False  # with no definition, all that can be done is to pass it on
 
 
 def play(path: str, model: Model | None, rate: float, clock: bool, ros_args: Sequence[str]) -> int:
@@ -33,7 +47,8 @@ def play(path: str, model: Model | None, rate: float, clock: bool, ros_args: Seq
         if not types:
             raise SmioError(f"{path}: none of its types is installed. {bag.listing()}")
         names = {recorded: name for recorded, name in names.items() if name in types}
-        foreign = {t: bag.deserializer(t) for t in names if bag.topics[t].encoding != "cdr"}
+        foreign = {t: bag.deserializer(t) for t in names if _is_foreign(bag.topics[t])}
+        unreadable = set()
 
         def messages() -> Iterator[tuple[int, str, Any]]:
             for topic, arrival, data in bag.messages(names):
@@ -41,6 +56,11 @@ def play(path: str, model: Model | None, rate: float, clock: bool, ros_args: Seq
                     yield arrival, names[topic], bytes(data)
                 elif (message := decoded(foreign[topic], data)) is not None:
                     yield arrival, names[topic], converted(message, types[names[topic]])
+                elif bag.topics[topic].encoding == "cdr" and not bag.topics[topic].definition:
+                    yield arrival, names[topic], bytes(data)  # its layout was only a guess
+                elif topic not in unreadable:
+                    unreadable.add(topic)
+                    node.get_logger().warning(f"{path}: {topic}: skipping damaged messages.")
 
         playback = Playback(node, types, rate, clock)
         playback.wait_for(types, all if model else any)

@@ -1,19 +1,41 @@
-"""The observer's publishers."""
+"""The observer's publishers. No message is built for a topic that nobody subscribes to."""
 
+from contextlib import ExitStack
 from typing import Any
 
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from smio_ros.msg import Consistency, IntervalEstimate, LearnedModel, LearnedUnknown
+from smio_ros.msg import (
+    Consistency,
+    IntervalEstimate,
+    LearnedModel,
+    LearnedUnknown,
+    PiecewiseModel,
+    PiecewiseUnknown,
+    VariableStatus,
+)
 
 from ..errors import SmioError, suggest
 from ..observer.faults.estimate import Estimate, Status
 from ..observer.history.stepper import Stepper
-from ..stream.results import consistency_fields, estimate_fields, learned_fields
+from ..observer.history.timeline import SECOND
+from ..stream.odometry import OdometryFields
+from ..stream.results import (
+    consistency_fields,
+    estimate_fields,
+    piecewise_fields,
+    variable_status_fields,
+    without_breaks,
+)
 from .messages import fill
+from .parameters import Parameters
+from .transform import Broadcaster
 
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _DEPTH = 1000  # so that a burst of steps reaches a reliable subscriber whole
 _THINNEST_MARKER = 0.01  # metres
 _COLOURS = {
@@ -23,7 +45,7 @@ _COLOURS = {
 }
 
 
-def marker_indices(axes: str, names: tuple[str, ...]) -> list[int]:
+def _marker_indices(axes: str, names: tuple[str, ...]) -> list[int]:
     chosen = axes.replace(",", " ").split()
     for name in chosen:
         if name not in names:
@@ -34,33 +56,65 @@ def marker_indices(axes: str, names: tuple[str, ...]) -> list[int]:
 
 
 class Publishers:
-    def __init__(self, node: Node, stepper: Stepper, frame: str, axes: list[int]) -> None:
-        self._node = node
+    def __init__(
+        self, node: Node, stepper: Stepper, parameters: Parameters, resources: ExitStack
+    ) -> None:
+        def topic(kind: Any, name: str, qos: Any = _DEPTH) -> Any:
+            publisher = node.create_publisher(kind, f"~/{name}", qos)
+            resources.callback(node.destroy_publisher, publisher)
+            return publisher
+
         self._stepper = stepper
-        self._axes = axes
-        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._estimates = node.create_publisher(IntervalEstimate, "~/estimate", _DEPTH)
-        self._checks = node.create_publisher(Consistency, "~/consistency", _DEPTH)
-        self._learned = node.create_publisher(LearnedModel, "~/learned_model", latched)
-        self._markers = node.create_publisher(MarkerArray, "~/markers", 1) if axes else None
+        self._header = header = Header(frame_id=parameters["frame_id"])  # one for all messages
         # Each is made once and filled again, since making a message costs more than sending it.
-        self._estimate, self._check = IntervalEstimate(), Consistency()
-        self._estimate.names = list(stepper.system.names)
-        self._check.header = self._header = self._estimate.header
-        self._header.frame_id = frame
+        self._of_each_step = [
+            (topic(kind, name), kind(header=header), fields)
+            for kind, name, fields in (
+                (IntervalEstimate, "estimate", estimate_fields),
+                (VariableStatus, "variable_status", variable_status_fields),
+                (Consistency, "consistency", consistency_fields),
+            )
+        ]
+        self._learned = topic(LearnedModel, "learned_model", LATCHED)
+        self._piecewise = topic(PiecewiseModel, "piecewise_model", LATCHED)
+        self._axes = _marker_indices(parameters["marker_axes"], stepper.system.names)
+        self._markers = topic(MarkerArray, "markers", 1) if self._axes else None
+        self.broadcaster = None
+        self._odometry = None
+        if stepper.model.odometry:
+            self._odometry = topic(Odometry, "odometry")
+            self._odometry_fields = OdometryFields(stepper.model)
+            self._motion = Odometry(header=header, child_frame_id=parameters["child_frame_id"])
+        if parameters["publish_tf"]:
+            self.broadcaster = Broadcaster(node, stepper.model, parameters, resources)
 
     def publish(self, estimate: Estimate) -> None:
-        fields = estimate_fields(estimate)
-        del fields["names"]
-        self._estimates.publish(fill(self._estimate, fields, estimate.stamp))
-        if self._checks.get_subscription_count():
-            self._checks.publish(fill(self._check, consistency_fields(estimate)))
+        stamp = self._header.stamp
+        stamp.sec, stamp.nanosec = divmod(estimate.stamp, SECOND)
+        for publisher, message, fields in self._of_each_step:
+            if publisher.get_subscription_count():
+                publisher.publish(fill(message, fields(estimate)))
+        if self._odometry:
+            self._publish_odometry(self._odometry, estimate)
         if self._markers and self._markers.get_subscription_count():
             self._markers.publish(MarkerArray(markers=[self._marker(estimate)]))
 
+    def _publish_odometry(self, publisher: Any, estimate: Estimate) -> None:
+        wanted = publisher.get_subscription_count()
+        if (wanted or self.broadcaster) and (fields := self._odometry_fields(estimate)):
+            if wanted:
+                publisher.publish(fill(self._motion, fields))
+            if self.broadcaster:
+                self.broadcaster.add(estimate.stamp, fields["pose"]["pose"])
+
     def publish_learned(self) -> None:
-        unknowns = [fill(LearnedUnknown(), fields) for fields in learned_fields(self._stepper)]
-        self._learned.publish(LearnedModel(header=self._header, unknowns=unknowns))
+        """These are latched, so they are kept up to date for a subscriber that is yet to come."""
+        plain, piecewise = LearnedModel(header=self._header), PiecewiseModel(header=self._header)
+        for fields in piecewise_fields(self._stepper):
+            plain.unknowns.append(fill(LearnedUnknown(), without_breaks(fields)))
+            piecewise.unknowns.append(fill(PiecewiseUnknown(), fields))
+        self._learned.publish(plain)
+        self._piecewise.publish(piecewise)
 
     def _marker(self, estimate: Estimate) -> Any:
         marker = Marker(header=self._header, ns="position", type=Marker.CUBE, action=Marker.ADD)
@@ -72,9 +126,3 @@ class Publishers:
         colour = marker.color
         colour.r, colour.g, colour.b, colour.a = *_COLOURS[estimate.status], 0.6
         return marker
-
-    def close(self) -> None:
-        for publisher in filter(
-            None, (self._estimates, self._checks, self._learned, self._markers)
-        ):
-            self._node.destroy_publisher(publisher)

@@ -7,6 +7,7 @@ from typing import Any
 
 import rclpy
 from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -35,6 +36,8 @@ def ros_context(ros_args: Sequence[str]) -> Iterator[None]:
         raise SmioError(f"--ros-args: {error}. Check them, and any parameter file.") from None
     try:
         yield
+    except ParameterException as error:  # such as use_sim_time:=1
+        raise SmioError(f"--ros-args: {error.args[0]}. Correct the parameter.") from None
     finally:
         rclpy.try_shutdown()
 

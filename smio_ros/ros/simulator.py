@@ -1,21 +1,27 @@
 """A simulated robot that publishes the topics its model names, and the truth."""
 
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from rclpy.node import Node
 
+from ..errors import SmioError
 from ..model.types import Model
 from ..observer.history.timeline import SECOND
 from ..offline.bags.bag_log import TRUTH_TOPIC
 from ..offline.composer import Composer
 from ..offline.simulation import Row
+from . import loopback_only
 from .messages import converted, message_class
 from .playback import Playback
 from .runtime import ros_context
 
 
-def simulate(model: Model, rows: Iterable[Row], rate: float, ros_args: Sequence[str]) -> int:
+def simulate(
+    model: Model, rows: Iterable[Row], rate: float, isolated: bool, ros_args: Sequence[str]
+) -> int:
+    """The model's inputs may be commands, which a real robot would obey."""
     composer = Composer(model)
     # The truth's name is relative, so that each namespace has its own.
     names = {topic: topic[1:] if topic == TRUTH_TOPIC else topic for topic in composer.types}
@@ -28,10 +34,22 @@ def simulate(model: Model, rows: Iterable[Row], rate: float, ros_args: Sequence[
                 built = composer.builder.build(kind, fields)
                 yield stamp, names[topic], converted(built, types[names[topic]])
 
+    if isolated:
+        os.environ.update(loopback_only())
     with ros_context(ros_args):
         node = Node("smio_simulator")
+        if isolated:
+            node.get_logger().info(
+                f"only this machine can hear it, over {os.environ['RMW_IMPLEMENTATION']}."
+            )
         playback = Playback(node, types, rate, clock=False)
         playback.wait_for([topic for topic in composer.types if topic != TRUTH_TOPIC], all)
+        truth = node.resolve_topic_name(names[TRUTH_TOPIC])
+        if isolated and (shared := [name for name in playback.others_topics() if name != truth]):
+            raise SmioError(
+                f"another node publishes {', '.join(shared)}, so this may be a real robot's "
+                "domain. Set another ROS_DOMAIN_ID, or add --no-isolation."
+            )
         playback.play(messages(node.get_clock().now().nanoseconds))
         node.destroy_node()
     return 0

@@ -1,8 +1,9 @@
-"""Moves messages from the subscribers through the stream, and keeps up when they come too fast."""
+"""Moves messages from the topics through the stream, and keeps up when they come too fast."""
 
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 from rclpy.node import Node
@@ -11,16 +12,18 @@ from ..errors import SmioError
 from ..model.types import Input
 from ..observer.faults.estimate import Estimate
 from ..observer.history.stepper import Stepper
+from ..observer.history.timeline import SECOND
 from ..stream.decoder import Decoder, signals_by_topic
 from ..stream.drops import Cause
 from ..stream.queue import MOST_PENDING
 from ..stream.stream import Stream
 from .diagnostics import Diagnostics
-from .subscriber import Info, Subscriber
-from .wait_set import WaitSet, take
+from .parameters import Parameters
+from .predictions import Predictions
+from .subscriber import Subscriber
+from .wait_set import WaitSet, waiting
 
 _SLICE = 0.02  # seconds of work before timers and services get their turn
-_MOST_TAKEN = 250  # from each topic between two steps
 _SHED_AT = 4  # times max_lag
 
 
@@ -34,28 +37,30 @@ class StepLoop:
         stepper: Stepper,
         diagnostics: Diagnostics,
         publish: Callable[[Estimate], None],
-        queue_size: int,
-        max_lag: float,
+        parameters: Parameters,
+        resources: ExitStack,
     ) -> None:
         self._node = node
         self._stepper = stepper
         self._diagnostics = diagnostics
         self._publish = publish
-        self._max_lag = max_lag
+        self._max_lag = parameters["max_lag"]
         self._clock = node.get_clock()
         self._stream: Stream | None = None
         self._taken_at: deque[float] = deque(maxlen=2 * MOST_PENDING)  # by the wall clock
         self._idle_at = 0.0
         self._hurrying = False
         self._wait_set: WaitSet | None = None
+        self._offset = 0
+        self._predictions = None
+        if parameters["prediction_rate"]:
+            self._predictions = Predictions(node, stepper, parameters, resources)
         self.subscribers: list[Subscriber] = []
-        try:
-            for topic, signals in signals_by_topic(stepper.model).items():
-                decoder = Decoder(stepper.model, topic, signals, diagnostics.drops)
-                self.subscribers.append(Subscriber(node, decoder, queue_size, self._receive))
-        except SmioError:
-            self.close()
-            raise
+        for topic, signals in signals_by_topic(stepper.model).items():
+            decoder = Decoder(stepper.model, topic, signals, diagnostics.drops)
+            depth = parameters["queue_size"]
+            self.subscribers.append(Subscriber(node, decoder, depth, self._receive, self._lose))
+            resources.callback(self.subscribers[-1].close)
 
     @property
     def backlog(self) -> int:
@@ -73,6 +78,7 @@ class StepLoop:
 
     def _emit(self, estimate: Estimate) -> None:
         self._publish(estimate)
+        self._offset = estimate.stamp - self._now()
         self._diagnostics.record(estimate)
 
     def _now(self) -> int:
@@ -80,14 +86,14 @@ class StepLoop:
             int(self._clock.now().nanoseconds) if self._clock.ros_time_is_active else time.time_ns()
         )
 
-    def _receive(self, subscriber: Subscriber, message: Any, info: Info) -> None:
-        lost, stream = subscriber.lost_before(info), self._stream
-        if stream is None:
-            return
-        subscriber.received += 1
-        if lost:
-            stream.drops.add(Cause.LOST, subscriber.name, lost)
+    def _lose(self, subscriber: Subscriber, count: int) -> None:
+        if stream := self._stream:
+            stream.drops.add(Cause.LOST, subscriber.name, count)
             stream.lose(s.name for s in subscriber.decoder.signals if isinstance(s, Input))
+
+    def _receive(self, subscriber: Subscriber, message: Any) -> None:
+        if (stream := self._stream) is None:
+            return
         try:
             packet = subscriber.decoder.decode(message, self._now())
         except SmioError as error:
@@ -103,34 +109,36 @@ class StepLoop:
             self._diagnostics.counts["clock_jumps"] += 1
             self._node.get_logger().warning("the stamps jumped back: restarting from the ranges.")
 
-    def _take_waiting(self) -> None:
-        for subscriber in self.subscribers:
-            for _ in range(_MOST_TAKEN if subscriber.subscription else 0):
-                if (taken := take(subscriber.subscription)) is None:
-                    break
-                self._receive(subscriber, *taken)
-
     def work(self) -> bool:
-        """Take messages and step, for one slice of time. False if there is nothing to wait on."""
-        for subscriber in self.subscribers:
-            if not subscriber.publishers:
-                subscriber.discover()
-        own = [
-            subscriber.subscription for subscriber in self.subscribers if subscriber.subscription
-        ]
-        if not (stream := self._stream) or not own:
+        """Take messages, step and predict, for one slice of time. False while it is stopped."""
+        if not (stream := self._stream):
             return False
+        for subscriber in self.subscribers:
+            subscriber.follow_graph()
+        own = {each.subscription: each for each in self.subscribers if each.subscription}
         if not self._wait_set or self._wait_set.subscriptions != list(self._node.subscriptions):
             self._wait_set = WaitSet(self._node, own)
         until, stepped = time.perf_counter() + _SLICE, True
         while (left := until - time.perf_counter()) > 0:
+            if self._predictions:
+                left = min(left, self._predict(self._predictions))
             self._wait_set.wait(0 if stepped and stream.backlog else left)
-            self._take_waiting()
+            for subscription, subscriber in own.items():
+                for message, info in waiting(subscription):
+                    subscriber.receive(message, info)
             if stepped := stream.is_ready(self._now()):
                 self._step(stream)
             if not (stepped and stream.backlog):
                 self._hurrying, self._idle_at = False, time.perf_counter()
         return True
+
+    def _predict(self, predictions: Predictions) -> float:
+        """Publishes one if it is due. Returns the seconds until the next."""
+        now = self._now()
+        if predictions.seconds_left(now) <= 0:
+            present = now if -SECOND < self._offset < 0 else now + self._offset
+            self._diagnostics.counts["slow_predictions"] += not predictions.publish(now, present)
+        return predictions.seconds_left(now)
 
     def _lag(self, stream: Stream) -> float:
         """How long the oldest message has waited for us, and not for other topics."""
@@ -149,8 +157,3 @@ class StepLoop:
         start = time.perf_counter()
         stream.step(self._hurrying)
         self._diagnostics.record_time(time.perf_counter() - start, self._hurrying)
-
-    def close(self) -> None:
-        self.stop()
-        for subscriber in self.subscribers:
-            subscriber.close()

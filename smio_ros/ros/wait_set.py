@@ -3,7 +3,7 @@
 EventsExecutor is as cheap, but Humble lacks it, and it fails on callbacks that take message info.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -11,12 +11,16 @@ from rclpy.node import Node
 
 from ..observer.history.timeline import SECOND
 
+_MOST_TAKEN = 250  # from each topic between two steps
 
-def take(subscription: Any) -> tuple[Any, dict[str, Any]] | None:
-    """A waiting message and its info, as the executor itself takes them."""
+
+def waiting(subscription: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """The messages that wait, each with its info, as the executor itself takes them."""
     with subscription.handle:
-        taken = subscription.handle.take_message(subscription.msg_type, False)
-    return None if taken is None else (taken[0], taken[1])
+        for _ in range(_MOST_TAKEN):
+            if (taken := subscription.handle.take_message(subscription.msg_type, False)) is None:
+                return
+            yield taken
 
 
 class WaitSet:
@@ -25,7 +29,7 @@ class WaitSet:
     def __init__(self, node: Node, own: Collection[Any]) -> None:
         self.subscriptions = list(node.subscriptions)
         self._handles = [subscription.handle for subscription in self.subscriptions]
-        self._others = [each for each in self.subscriptions if each not in own]  # /clock
+        self._others = [each for each in self.subscriptions if each not in own]  # /clock, /tf
         count = len(self._handles)
         self._wait_set = rclpy_implementation.WaitSet(count, 1, 0, 0, 0, 0, node.context.handle)
 
@@ -36,5 +40,5 @@ class WaitSet:
             self._wait_set.add_subscription(handle)
         self._wait_set.wait(max(0, round(seconds * SECOND)))
         for subscription in self._others:
-            if taken := take(subscription):
-                subscription.callback(taken[0])
+            for message, _ in waiting(subscription):
+                subscription.callback(message)
