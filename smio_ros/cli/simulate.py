@@ -3,6 +3,7 @@
 import argparse
 import csv
 import itertools
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +12,7 @@ from ..model.loader import load_model
 from ..model.types import Model
 from ..offline.outputs import log_table, write_log
 from ..offline.simulation import NOISE_KINDS, Plant, Row
-from ..ros import require_ros
+from ..ros import loopback_only, require_ros
 from . import options
 from .progress import Progress
 
@@ -56,6 +57,8 @@ def run(arguments: argparse.Namespace) -> int:
     )
     rows = itertools.islice(Plant(model, arguments.seed, arguments.noise), count)
     if arguments.publish:
+        if arguments.isolated:  # before rclpy is imported, which loads the transport
+            os.environ.update(loopback_only())
         require_ros()
         from ..ros.simulator import simulate
 

@@ -1,10 +1,10 @@
 """A simulated robot that publishes the topics its model names, and the truth."""
 
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from rclpy.node import Node
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from ..errors import SmioError
 from ..model.types import Model
@@ -12,7 +12,6 @@ from ..observer.history.timeline import SECOND
 from ..offline.bags.bag_log import TRUTH_TOPIC
 from ..offline.composer import Composer
 from ..offline.simulation import Row
-from . import loopback_only
 from .messages import converted, message_class
 from .playback import Playback
 from .runtime import ros_context
@@ -34,14 +33,11 @@ def simulate(
                 built = composer.builder.build(kind, fields)
                 yield stamp, names[topic], converted(built, types[names[topic]])
 
-    if isolated:
-        os.environ.update(loopback_only())
     with ros_context(ros_args):
         node = Node("smio_simulator")
         if isolated:
-            node.get_logger().info(
-                f"only this machine can hear it, over {os.environ['RMW_IMPLEMENTATION']}."
-            )
+            transport = get_rmw_implementation_identifier()
+            node.get_logger().info(f"only this machine can hear it, and only over {transport}.")
         playback = Playback(node, types, rate, clock=False)
         playback.wait_for([topic for topic in composer.types if topic != TRUTH_TOPIC], all)
         truth = node.resolve_topic_name(names[TRUTH_TOPIC])

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 
 import pytest
+from geometry_msgs.msg import TwistStamped
 
 from smio_ros.cli.main import main
 from smio_ros.msg import IntervalEstimate, LearnedModel
@@ -35,7 +36,7 @@ def test_observer_takes_a_model_a_namespace_a_parameter_file_and_sim_time(graph,
         "model:=joint",
         "namespace:=left",
         f"params_file:={tmp_path}/mine.yaml",
-        "use_sim_time:=true",
+        "use_sim_time:=yes",
     )
     process = launch(graph, "observer", *arguments)
     learned = graph.listen(LearnedModel, "/left/smio/learned_model", LATCHED)
@@ -44,16 +45,37 @@ def test_observer_takes_a_model_a_namespace_a_parameter_file_and_sim_time(graph,
     assert process.stop() == 0 and "finished cleanly" in process.output
 
 
-def test_observer_without_a_model_says_so(graph):
-    process = launch(graph, "observer")
-    process.popen.wait(40)
-    assert "model: not set" in process.output
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("observer", "model: not set"),
+        ("observer model:=joint use_sim_time:=maybe", "use_sim_time: write true or false"),
+        ("demo model:=absent.yaml domain_id:={domain}", "absent.yaml: cannot read"),
+        ("replay model:=rover bag:=absent.mcap", "absent.mcap: cannot read"),
+        ("replay model:=rover bag:={folder}/bag learned_model:={folder}/bad.json", "damaged"),
+    ],
+)
+def test_a_failure_ends_the_launch_with_its_reason_and_status_1(graph, tmp_path, line, words):
+    main(["simulate", "rover", "--duration", "100", "-o", str(tmp_path / "bag")])
+    (tmp_path / "bad.json").write_text("{")
+    process = launch(graph, *line.format(folder=tmp_path, domain=graph.domain).split())
+    assert process.popen.wait(40) == 1 and words in process.output
+    assert "Traceback" not in process.output
 
 
-def test_demo_raises_the_alarm_and_ends(graph):
-    process = launch(graph, "demo", "rate:=5", "duration:=34")
+def test_demo_raises_only_the_true_alarm_and_ends(graph):
+    process = launch(graph, "demo", "rate:=5", "duration:=34", f"domain_id:={graph.domain}")
     assert process.popen.wait(90) == 0
-    assert "ALARM fault" in process.output and "Traceback" not in process.output
+    assert "ALARM fault" in process.output
+    assert "ALARM silence" not in process.output and "Traceback" not in process.output
+
+
+def test_demo_never_reaches_the_domain_of_its_shell(graph):
+    commands = []
+    graph.node.create_subscription(TwistStamped, "/cmd_vel", commands.append, 10)
+    process = launch(graph, "demo", "model:=rover", "duration:=2")
+    graph.wait(lambda: process.popen.poll() is not None or graph.node.count_publishers("/cmd_vel"))
+    assert process.popen.poll() == 0 and "published" in process.output and not commands
 
 
 def test_replay_plays_a_bag_into_the_node_and_ends(graph, tmp_path):
