@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 from ..arithmetic import interval as iv
 from ..arithmetic.expression import Expression, variable
@@ -12,8 +13,9 @@ from ..arithmetic.operations import FUNCTIONS
 from ..arithmetic.parser import NAME
 from ..errors import SmioError, suggest
 from ..files import PathLike, shared_folder
-from . import values
-from .document import Entry, parse_document, read_text
+from . import scope, sources, values
+from .document import parse_document, read_text
+from .entry import Entry
 from .settings import SETTINGS, Settings
 from .types import (
     POSE_AXES,
@@ -33,12 +35,12 @@ from .types import (
 
 FORMAT = 1
 MOST_ENTRIES = 200  # in each of states, inputs, unknowns, outputs and noises
-FIELD = re.compile(r"[A-Za-z_]\w*(\[[^\[\]]+\])?(\.[A-Za-z_]\w*(\[[^\[\]]+\])?)*", re.ASCII)
-_TOPIC = re.compile(r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
-_TYPE = re.compile(r"([A-Za-z]\w*)/(?:msg/)?([A-Za-z]\w*)", re.ASCII)
-_SECTIONS = ("constants", "noises", "states", "inputs", "unknowns", "outputs")
-_TOP = ("format", "name", "period", "max_step", *_SECTIONS, "odometry", "observer", "simulation")
-_SOURCE = ("topic", "field", "type", "qos", "stamp", "scale", "offset", "column")
+_SECTIONS = ("constants", "noises", "states", "inputs", "unknowns", "expressions", "outputs")
+_UNCOUNTED = ("constants", "expressions")
+_TOP = (
+    *("format", "name", "period", "max_step", "tables", *_SECTIONS),
+    *("datum", "odometry", "observer", "simulation"),
+)
 
 Fields = dict[str, Entry]
 
@@ -73,9 +75,7 @@ class _Reader:
             for section in _SECTIONS
         }
         self._check_names()
-        self._constants: dict[str, Expression] = {}
-        for name, entry in self._sections["constants"].items():
-            self._constants[name] = values.constant(entry, self._constants)
+        self._constants = scope.constants(self._sections["constants"])
         if ("period" in self._top) == ("max_step" in self._top):
             self._top.get("max_step", root).fail(
                 "give exactly one of 'period' (a fixed step) and 'max_step' (a variable step)"
@@ -88,7 +88,8 @@ class _Reader:
         self._scope = self._timed | {
             name: variable(name) for name in self._names("states", "unknowns", "inputs", "noises")
         }
-        self._types: dict[str, str] = {}
+        self._named = scope.NamedExpressions(self._sections["expressions"], self._scope)
+        self._sources = sources.Sources(self._constants)
 
     def _names(self, *sections: str) -> list[str]:
         return [name for section in sections for name in self._sections[section]]
@@ -98,7 +99,7 @@ class _Reader:
             self._top["states"].fail("a model needs at least one state")
         taken: dict[str, str] = {}
         for section, entries in self._sections.items():
-            if len(entries) > MOST_ENTRIES and section != "constants":
+            if len(entries) > MOST_ENTRIES and section not in _UNCOUNTED:
                 self._top[section].fail(f"more than the limit of {MOST_ENTRIES}. Split the model")
             for name, entry in entries.items():
                 if not re.fullmatch(NAME, name) or len(name) > 100:
@@ -112,8 +113,8 @@ class _Reader:
                 taken[name] = section
 
     def model(self, text: str) -> Model:
-        sections = self._sections
-        return Model(
+        sections, top = self._sections, self._top
+        model = Model(
             path=self._root.file,
             text=text,
             name=values.label(self._top.get("name")) or "model",
@@ -127,10 +128,14 @@ class _Reader:
             settings=self._settings(),
             simulation=self._simulation() if "simulation" in self._top else None,
             odometry=self._odometry() if "odometry" in self._top else None,
+            datum=sources.datum(top["datum"], self._constants) if "datum" in top else None,
         )
+        self._sources.finish()
+        return model
 
     def _noise(self, fields: Fields) -> Noise:
-        return values.noise(fields.get("noise"), self._timed, self._step)
+        read = partial(self._named.read, names=self._timed)
+        return values.noise(fields.get("noise"), read, self._step)
 
     def _initial(self, fields: Fields, limits: Interval, wrap: bool = False) -> Interval:
         if "initial" not in fields:
@@ -150,7 +155,7 @@ class _Reader:
         limits = values.span(fields["range"], self._constants) if "range" in fields else iv.CIRCLE
         return State(
             name=name,
-            next=values.expression(fields["next"], self._scope),
+            next=self._named.read(fields["next"], self._scope),
             range=iv.CIRCLE if wrap else limits,
             initial=self._initial(fields, limits, wrap),
             noise=self._noise(fields),
@@ -160,7 +165,7 @@ class _Reader:
         )
 
     def _input(self, name: str, entry: Entry) -> Input:
-        keys = ("range", "noise", "timeout", "sent", "unit", *_SOURCE)
+        keys = ("range", "noise", "timeout", "sent", "unit", *sources.KEYS)
         fields = entry.fields(keys, required=("range",))
         timeout = fields.get("timeout")
         return Input(
@@ -227,11 +232,11 @@ class _Reader:
         return replace(bound, breaks=breaks if any(breaks) else ())
 
     def _output(self, name: str, entry: Entry) -> Output:
-        keys = ("value", "noise", "wrap", "unit", *_SOURCE)
+        keys = ("value", "noise", "wrap", "unit", *sources.KEYS)
         fields = entry.fields(keys, required=("value", "noise"))
         return Output(
             name=name,
-            value=values.expression(fields["value"], self._scope),
+            value=self._named.read(fields["value"], self._scope),
             noise=self._noise(fields),
             wrap=values.flag(fields.get("wrap")),
             unit=values.label(fields.get("unit")),
@@ -239,38 +244,13 @@ class _Reader:
         )
 
     def _source(self, name: str, entry: Entry, fields: Fields) -> Source:
-        if ("topic" in fields) != ("field" in fields):
-            entry.fail(
-                "give both topic and field, as in 'topic: /odom, field: pose.pose.position.x'"
+        source = self._sources.read(name, entry, fields)
+        if source.stated_noise and values.can_vanish(self._noise(fields)):
+            fields.get("noise", entry).fail(
+                "with 'sigmas', 'noise' is the bound when a message states less, or nothing. "
+                "Give one that is never 0"
             )
-        topic = _matching(fields.get("topic"), _TOPIC, "a topic name, such as /imu/data")
-        field = _matching(
-            fields.get("field"), FIELD, "a field, such as twist.linear.x or effort[0]"
-        )
-        kind = _matching(fields.get("type"), _TYPE, "a type, such as sensor_msgs/msg/Imu")
-        if kind:
-            kind = _TYPE.sub(r"\1/msg/\2", kind)
-            if topic and self._types.setdefault(topic, kind) != kind:
-                fields["type"].fail(f"{topic} is already {self._types[topic]}. Give it one type")
-        scale, offset = (
-            values.amount(fields[key], self._constants) if key in fields else default
-            for key, default in (("scale", 1.0), ("offset", 0.0))
-        )
-        if not scale:
-            fields["scale"].fail("a scale of 0 erases the signal. Leave it out for 1")
-        return Source(
-            column=values.label(fields.get("column")) or name,
-            topic=topic,
-            field=field,
-            type=kind,
-            qos=values.choice(
-                fields.get("qos"),
-                ("auto", "reliable", "best_effort", "sensor_data", "transient_local"),
-            ),
-            stamp=values.choice(fields.get("stamp"), ("header", "arrival")),
-            scale=scale,
-            offset=offset,
-        )
+        return source
 
     def _odometry(self) -> Odometry:
         fields = self._top["odometry"].fields(("pose", "twist"), required=("pose",))
@@ -280,7 +260,7 @@ class _Reader:
 
         def part(key: str, axes: tuple[str, ...]) -> dict[str, Expression]:
             given = fields[key].fields(axes) if key in fields else {}
-            return {axis: values.expression(entry, names) for axis, entry in given.items()}
+            return {axis: self._named.read(entry, names) for axis, entry in given.items()}
 
         return Odometry(part("pose", POSE_AXES), part("twist", TWIST_AXES))
 
@@ -318,11 +298,11 @@ class _Reader:
                 for name, entry in part("initial", "states", "unknowns").items()
             },
             inputs={
-                name: values.expression(entry, clock | self._timed)
+                name: self._named.read(entry, clock | self._timed)
                 for name, entry in part("inputs", "inputs").items()
             },
             unknowns={
-                name: values.expression(entry, clock | self._scope)
+                name: self._named.read(entry, clock | self._scope)
                 for name, entry in part("unknowns", "unknowns").items()
             },
             every=every,
@@ -332,9 +312,3 @@ class _Reader:
 def _require_known(entry: Entry, name: str, known: Collection[str], plural: str) -> None:
     if name not in known:
         entry.fail(f"'{name}' cannot be used here. {suggest(name, known, plural)}")
-
-
-def _matching(entry: Entry | None, pattern: re.Pattern[str], wanted: str) -> str | None:
-    if entry and not pattern.fullmatch(entry.text()):
-        entry.fail(f"'{entry.text()}' is not {wanted}")
-    return entry.text() if entry else None

@@ -1,5 +1,7 @@
 """What a model file says, once it has been checked. docs/model-file.md gives the meanings."""
 
+import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,6 +13,9 @@ from .settings import Settings
 SIMULATION_TIME = "@time"  # the variable behind t, under a name that no model can take
 POSE_AXES = ("x", "y", "z", "roll", "pitch", "yaw")  # in the order of a covariance's rows
 TWIST_AXES = ("vx", "vy", "vz", "wx", "wy", "wz")
+LOCAL_AXES = ("east", "north", "up")
+TIME_UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}  # in nanoseconds
+FIELD = re.compile(r"[A-Za-z_]\w*(\[[^\[\]]+\])?(\.[A-Za-z_]\w*(\[[^\[\]]+\])?)*", re.ASCII)
 
 
 class Noise(NamedTuple):
@@ -20,6 +25,41 @@ class Noise(NamedTuple):
     high: Expression
 
 
+class Comparison(NamedTuple):
+    field: str
+    mask: int | None  # if given, only these bits of the field count
+    operator: str
+    value: float | str
+    against_field: bool = False  # whether `value` names another field
+
+
+class Condition(NamedTuple):
+    """It holds if all the comparisons of some alternative do."""
+
+    text: str
+    alternatives: tuple[tuple[Comparison, ...], ...]
+
+
+class StatedNoise(NamedTuple):
+    """A bound of `sigmas` standard deviations, as each message states them."""
+
+    sigmas: float
+    field: str
+    is_variance: bool
+
+
+class Geodetic(NamedTuple):
+    """Degrees, and metres above the WGS 84 ellipsoid. As text, it is what a model file takes."""
+
+    latitude: float
+    longitude: float
+    altitude: float  # NaN if it is not known
+
+    def __str__(self) -> str:
+        known = (f"{key}: {part}" for key, part in self._asdict().items() if not math.isnan(part))
+        return f"{{{', '.join(known)}}}"
+
+
 @dataclass(frozen=True)
 class Source:
     column: str
@@ -27,9 +67,14 @@ class Source:
     field: str | None
     type: str | None
     qos: str
-    stamp: str
+    stamp: str  # "header", "arrival" or a field
     scale: float
     offset: float
+    stamp_unit: str | None = None
+    time_offset: int = 0  # nanoseconds, added to the stamp
+    valid: Condition | None = None
+    always_valid: bool = False  # whatever a standard message says of itself
+    stated_noise: StatedNoise | None = None
 
 
 @dataclass(frozen=True)
@@ -121,6 +166,12 @@ class Model:
     settings: Settings
     simulation: Simulation | None
     odometry: Odometry | None = None
+    datum: Geodetic | None = None
+
+    @property
+    def uses_datum(self) -> bool:
+        fields = (signal.source.field or "" for signal in self.signals)
+        return any(name.rpartition(".")[2] in LOCAL_AXES for name in fields)
 
     @property
     def estimated(self) -> tuple[State | Unknown, ...]:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 
 from ..arithmetic import interval as iv
@@ -10,7 +10,7 @@ from ..arithmetic.expression import Expression, combine, number
 from ..arithmetic.function import Function
 from ..arithmetic.interval import Interval
 from ..arithmetic.parser import parse
-from .document import Entry
+from .entry import Entry
 from .settings import truth_value
 from .types import Noise
 
@@ -21,7 +21,7 @@ MOST_BANDS = 100
 
 
 def expression(entry: Entry, names: Names) -> Expression:
-    text = entry.text()
+    text = entry.formula()
     with entry.blamed():
         return parse(text, names)
 
@@ -91,13 +91,13 @@ def bands(entry: Entry, names: Names) -> tuple[Interval, ...]:
     return tuple(joined)
 
 
-def noise(entry: Entry | None, names: Names, step: float) -> Noise:
+def noise(entry: Entry | None, read: Callable[[Entry], Expression], step: float) -> Noise:
     if entry is None:
         return NO_NOISE
     if entry.is_list:
-        bound = Noise(*(expression(end, names) for end in _pair(entry)))
+        bound = Noise(*map(read, _pair(entry)))
     else:
-        half = expression(entry, names)
+        half = read(entry)
         bound = Noise(combine([(Fraction(-1), half)]), half)
     for dt in ((0.0, step), (step, step), (step / 100, step / 100)):
         low, high = (Function(end, {"dt": 0}).enclose([dt]) for end in bound)
@@ -106,6 +106,12 @@ def noise(entry: Entry | None, names: Names, step: float) -> Noise:
         if low[0] > high[1]:
             entry.fail(_reversed(entry) if entry.is_list else "a size cannot be negative")
     return bound
+
+
+def can_vanish(bound: Noise) -> bool:
+    """Whether it has no width when dt is 0, or at all."""
+    low, high = (Function(end, {"dt": 0}).enclose([iv.ZERO]) for end in bound)
+    return high[0] - low[1] < 1e-100
 
 
 def flag(entry: Entry | None) -> bool:

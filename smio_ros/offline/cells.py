@@ -5,9 +5,9 @@ import re
 from datetime import datetime, timedelta, timezone
 from decimal import Decimal, InvalidOperation
 
+from ..model.types import TIME_UNITS
 from ..observer.history.timeline import LATEST_TIME, SECOND
 
-TIME_UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 DATE_ORDERS = ("day-first", "month-first")
 _NOT_A_NUMBER = {"nan", "-nan", ".nan", "na", "n/a", "#n/a", "null", "none"}
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]{1,5})?")
