@@ -16,7 +16,7 @@ from .compression import ZSTD_MAGIC, decompressed, zstd
 from .definitions import types_for
 from .indexed_part import IndexedPart
 from .part import Part, Raw, Topic
-from .salvaged_mcap import MAGIC, SalvagedMcap
+from .scanned_mcap import MAGIC, ScannedMcap, is_fully_indexed
 from .sqlite_part import SqlitePart
 
 _ROS1_MAGIC, _SQLITE_MAGIC = b"#ROSBAG", b"SQLite format 3"
@@ -98,15 +98,16 @@ class Bag:
                 return IndexedPart(file, ros1=True)
             if head.startswith(MAGIC):
                 with suppress(Exception):  # whatever stops rosbags, the records may be whole
-                    return IndexedPart(file, ros1=False)
-                return SalvagedMcap(file)
+                    if is_fully_indexed(file):
+                        return IndexedPart(file, ros1=False)
+                return ScannedMcap(file)
         except Exception as error:  # the storage libraries share no base class
             cure = "rosbag reindex" if head.startswith(_ROS1_MAGIC) else "ros2 bag reindex"
             raise SmioError(
                 f"{path}: cut short or damaged ({error}). Try '{cure}' on a copy."
             ) from None
         if not head and len(_storage_files(Path(self.path))) > 1:
-            return SalvagedMcap(file)  # the recorder died just after it began this file
+            return ScannedMcap(file)  # the recorder died just after it began this file
         raise SmioError(f"{path}: {'not a bag' if head else 'empty'}. Is it the right file?")
 
     def listing(self) -> str:
@@ -126,12 +127,12 @@ class Bag:
         read = store.deserialize_ros1 if topic.encoding == "ros1" else store.deserialize_cdr
         return partial(read, typename=topic.type)
 
-    def messages(self, topics: Collection[str]) -> Iterator[Raw]:
+    def messages(self, topics: Collection[str], quietly: bool = False) -> Iterator[Raw]:
         for file, part in self._parts.items():
             for raw in part.messages(topics):
                 if raw.data[:4] == ZSTD_MAGIC and self.topics[raw.topic].encoding == "cdr":
                     with suppress(zstd.ZstdError):  # then it fails to decode, and is counted
                         raw = raw._replace(data=decompressed(raw.data, "zstd"))
                 yield raw
-            if part.damage:
+            if part.damage and not quietly:
                 self._warn(f"{file}: {part.damage}. What comes before the damage was read.")

@@ -1,6 +1,7 @@
 """Message types: the bag's own, else the standard ones, else an installed package's."""
 
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -64,5 +65,6 @@ def with_installed(store: Typestore, name: str) -> Typestore:
 def _candidates(name: str) -> Iterator[Path]:
     if name.startswith("smio_ros/"):
         yield shared_folder() / f"{name.partition('/')[2]}.msg"
-    for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
+    sourced = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+    for prefix in filter(None, [*sourced, sys.prefix]):  # ROS from wheels is under the last
         yield Path(prefix, "share", f"{name}.msg")
