@@ -4,17 +4,16 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from scipy.spatial.transform import Rotation
-
+from ..arithmetic.function import Function
 from ..errors import SmioError
-from ..model.types import Model
-from ..stream.decoder import Signal, declared_type, key_of, signals_by_topic
-from ..stream.fields import EULER_ANGLES, Field, path_of
+from ..model.types import LOCAL_AXES, Model, Output
+from ..stream.decoder import Decoder, Signal, declared_type, key_of, signals_by_topic
+from ..stream.drops import Drops
 from .bags.bag_log import ESTIMATE_TYPE, TRUTH_TOPIC
 from .bags.writer import Builder, header
+from .draft import Fields
+from .message_form import MessageForm, split_field
 from .simulation import Row
-
-Fields = dict[str, Any]
 
 # Where a model names no type, the first of these that has its fields is used.
 _USUAL_TYPES = (
@@ -23,78 +22,72 @@ _USUAL_TYPES = (
     ("nav_msgs", "Odometry"),
     ("std_msgs", "Float64 Float64MultiArray"),
     ("geometry_msgs", "Twist Point Pose"),
+    ("sensor_msgs", "LaserScan MagneticField"),
 )
 
 
 class Composer:
     def __init__(self, model: Model) -> None:
         self.builder = Builder()
-        self._signals = signals_by_topic(model)
-        self.types = {topic: self._type(model, each) for topic, each in self._signals.items()}
+        self.types: dict[str, str] = {}
+        self._model = model
+        self._forms: dict[str, MessageForm] = {}
+        for topic, signals in signals_by_topic(model).items():
+            self.types[topic], example = self._type(topic, signals)
+            self._forms[topic] = MessageForm(model, signals, example)
         self.types[TRUTH_TOPIC] = ESTIMATE_TYPE
+        self._unplaced = set(LOCAL_AXES)  # the axes whose origin the first fix will be
+        if model.datum:
+            self._unplaced = {"up"} if math.isnan(model.datum.altitude) else set()
 
-    def _type(self, model: Model, signals: list[Signal]) -> str:
-        declared = declared_type(signals)
+    def _type(self, topic: str, signals: list[Signal]) -> tuple[str, Any]:
+        """With an empty message of that type."""
+        declared, place = declared_type(signals), f"{self._model.path}: {key_of(signals[0])}"
         usual = [f"{p}/msg/{name}" for p, names in _USUAL_TYPES for name in names.split()]
-        reason = "no common message has these fields. Add 'type'."
         for name in [declared] if declared else usual:
             try:
                 example = self.builder.build(name, {})
-                for signal in signals:
-                    Field(signal.source.field or "").check(example)
-                return name
             except SmioError as error:
-                reason = str(error) if declared else reason
-        raise SmioError(f"{model.path}: {key_of(signals[0])}: {reason}")
+                raise SmioError(f"{place}: {error}.") from None
+            try:
+                Decoder(self._model, topic, signals, Drops(print)).check_fields(example)
+                return name, example
+            except SmioError:
+                if declared:
+                    raise
+        raise SmioError(f"{place}: no common message has these fields. Add 'type'.")
 
     def messages(self, row: Row, stamp: int) -> Iterator[tuple[str, str, Fields]]:
         """Topic, type and fields. The truth comes first, so that a reader has it in time."""
         truth = list(row.truth.values())
         fields = {"header": header(stamp), "names": list(row.truth), "lower": truth, "upper": truth}
         yield TRUTH_TOPIC, ESTIMATE_TYPE, fields
-        values = row.inputs | row.outputs
-        for topic, signals in self._signals.items():
-            if any(signal.name in values for signal in signals):
-                fields = {"header": header(stamp)}
-                angles: dict[int, Fields] = {}
-                for signal in signals:
-                    source = signal.source
-                    value = (values.get(signal.name, math.nan) - source.offset) / source.scale
-                    parent, name = _put(fields, source.field or "", value)
-                    if name in EULER_ANGLES:
-                        angles[id(parent)] = parent
-                for parent in angles.values():
-                    parent.update(_quaternion(parent))
-                yield topic, self.types[topic], fields
+        for topic, form in self._forms.items():
+            values = row.inputs | row.outputs
+            if any(signal.name in values for signal in form.signals):
+                if form.local and self._unplaced:
+                    values |= self._at_origin(form.local, row)
+                    self._unplaced = set()
+                yield topic, self.types[topic], form.filled(values, stamp)
 
-
-def _put(fields: Fields, field: str, value: float) -> tuple[Fields, str]:
-    """Returns the dictionary that took the value, and its name there."""
-    *branches, (name, key) = path_of(field)
-    for branch, index in branches:
-        holder, slot = _slot(fields, branch, index)
-        fields = holder[slot] = holder[slot] or {}
-    holder, slot = _slot(fields, name, key)
-    holder[slot] = value
-    return fields, name
-
-
-def _slot(fields: Fields, name: str, key: int | str | None) -> tuple[Any, int | str]:
-    if key is None:
-        fields.setdefault(name, None)
-        return fields, name
-    if isinstance(key, str):
-        names = fields.setdefault("name", [])
-        names += [key] * (key not in names)
-        key = names.index(key)
-    items = fields.setdefault(name, [])
-    items += [None] * (max(key + 1, -key) - len(items))
-    return items, key
-
-
-def _quaternion(parent: Fields) -> Fields:
-    angles = [parent.get(name, 0.0) for name in EULER_ANGLES]
-    parts = [math.nan] * 4
-    if all(map(math.isfinite, angles)):
-        parts = Rotation.from_euler("xyz", angles).as_quat().tolist()
-    return dict(zip("xyzw", parts, strict=True))
+    def _at_origin(self, local: list[Signal], row: Row) -> Iterator[tuple[str, float]]:
+        """The first fix is the datum, so it reads 0, and the plant must start within its noise."""
+        model = self._model
+        point = {**dict.fromkeys(model.noises, 0.0), **row.truth, **row.inputs, "dt": model.step}
+        positions = {name: index for index, name in enumerate(point)}
+        for signal in local:
+            if split_field(signal)[1] in self._unplaced:
+                parts = (signal.value if isinstance(signal, Output) else None, *signal.noise)
+                true, low, high = (
+                    Function(part, positions).value([*point.values()])
+                    if part
+                    else point[signal.name]
+                    for part in parts
+                )
+                if not low <= signal.source.offset - true <= high:
+                    raise SmioError(
+                        f"{model.path}: {key_of(signal)}: the first fix is the origin, but the "
+                        f"simulation starts at {true:g}. Start it at 0, or give a 'datum' with an "
+                        "altitude."
+                    )
+                yield signal.name, signal.source.offset

@@ -7,20 +7,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import SmioError, suggest
-from ..model.types import Model
-from ..stream.decoder import Signal, key_of
+from ..model.types import TIME_UNITS, Model, Source
+from ..stream.decoder import key_of
 from ..stream.fields import path_of
+from .units import plain_unit
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _TIME_NAMES = ("time", "__time", "timestamp", "time_stamp", "stamp", "datetime", "date_time", "t")
 _UNIT = re.compile(r"(.*?)[\s_]*[(\[]([^()\[\]]*)[)\]]")
-_UNIT_WORDS = {
-    "s": ("s", "sec", "secs", "second", "seconds"),
-    "ms": ("ms", "msec", "millis", "milliseconds"),
-    "us": ("us", "usec", "\N{GREEK SMALL LETTER MU}s", "microseconds"),
-    "ns": ("ns", "nsec", "nanoseconds"),
-}
-_UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words}
 
 
 class Header(NamedTuple):
@@ -31,6 +25,7 @@ class Header(NamedTuple):
     time_unit: str | None  # if the header states it
     signals: dict[str, int]
     truth: dict[str, int]
+    companions: dict[tuple[str, str], int | None]  # by signal and field, for `valid` and `sigmas`
 
 
 def _plain(name: str) -> str:
@@ -41,12 +36,13 @@ def _time_column(names: Sequence[str], path: str) -> tuple[int, str | None] | No
     for wanted in _TIME_NAMES:
         found: list[tuple[int, str | None]] = []
         for column, name in enumerate(map(_plain, names)):
+            unit = plain_unit(name[len(wanted) + 1 :])
             if name == wanted:
                 found.append((column, None))
             elif (match := _UNIT.fullmatch(name)) and match[1] == wanted:
-                found.append((column, _UNITS.get(match[2], match[2])))
-            elif name.startswith(f"{wanted}_") and name[len(wanted) + 1 :] in _UNITS:
-                found.append((column, _UNITS[name[len(wanted) + 1 :]]))
+                found.append((column, plain_unit(match[2])))
+            elif name.startswith(f"{wanted}_") and unit in TIME_UNITS:
+                found.append((column, unit))
         if len(found) > 1:
             raise SmioError(f"{path}: two columns are called '{wanted}'. Remove or rename one.")
         if found:
@@ -61,7 +57,10 @@ def _column(names: Sequence[str], wanted: str, unit: str, path: str) -> int | No
     for matches in (
         [name == wanted for name in exact],
         [_plain(name) == _plain(wanted) for name in exact],
-        [bool(m and _plain(m[1]) == _plain(wanted) and m[2].strip() == unit) for m in labelled],
+        [
+            bool(m and _plain(m[1]) == _plain(wanted) and plain_unit(m[2]) == plain_unit(unit))
+            for m in labelled
+        ],
     ):
         if sum(matches) > 1:
             raise SmioError(f"{path}: two columns are called '{wanted}'. Remove or rename one.")
@@ -70,15 +69,26 @@ def _column(names: Sequence[str], wanted: str, unit: str, path: str) -> int | No
     return None
 
 
-def _signal_column(names: Sequence[str], signal: Signal, path: str) -> int | None:
-    source = signal.source
-    candidates = [source.column]
-    if source.topic and source.field:  # as PlotJuggler exports it
-        parts = [name if key is None else f"{name}[{key}]" for name, key in path_of(source.field)]
-        joint = re.sub(r"(\w+)\[([^\]\d][^\]]*)\]", r"\2/\1", "/".join(parts))
-        candidates += [f"{source.topic}/{'/'.join(parts)}", f"{source.topic}/{joint}"]
-    columns = (_column(names, candidate, signal.unit, path) for candidate in candidates)
+def _exported_names(topic: str | None, field: str | None) -> list[str]:
+    """As PlotJuggler names a field."""
+    if not (topic and field):
+        return []
+    parts = "/".join(name if key is None else f"{name}[{key}]" for name, key in path_of(field))
+    joint = re.sub(r"(\w+)\[([^\]\d][^\]]*)\]", r"\2/\1", parts)
+    return [f"{topic}/{parts}", f"{topic}/{joint}"]
+
+
+def _first_column(names: Sequence[str], wanted: list[str], unit: str, path: str) -> int | None:
+    columns = (_column(names, candidate, unit, path) for candidate in wanted)
     return next((column for column in columns if column is not None), None)
+
+
+def _companions(source: Source) -> list[str]:
+    """The other fields that say whether a reading counts, and how noisy it is."""
+    fields = [source.stated_noise.field] if source.stated_noise else []
+    for comparison in itertools.chain(*source.valid.alternatives) if source.valid else ():
+        fields += [comparison.field, *[str(comparison.value)] * comparison.against_field]
+    return fields
 
 
 def find_header(lines: Sequence[str], model: Model, path: str) -> Header:
@@ -109,9 +119,14 @@ def find_header(lines: Sequence[str], model: Model, path: str) -> Header:
 
 def _read_header(line: int, delimiter: str, names: list[str], model: Model, path: str) -> Header:
     place, shown = f"{path}:{line}", [name.strip() for name in names if name.isprintable()]
-    signals = {}
+    signals, companions = {}, {}
     for signal in model.signals:
-        column = _signal_column(names, signal, place)
+        source = signal.source
+        for field in _companions(source):
+            wanted = [*_exported_names(source.topic, field), field]
+            companions[signal.name, field] = _first_column(names, wanted, "", place)
+        wanted = [source.column, *_exported_names(source.topic, source.field)]
+        column = _first_column(names, wanted, signal.unit, place)
         if column is None:
             raise SmioError(
                 f"{place}: no column '{signal.source.column}' for {key_of(signal)}. "
@@ -134,4 +149,4 @@ def _read_header(line: int, delimiter: str, names: list[str], model: Model, path
         raise SmioError(f"{place}: no column 'time'. {suggest('time', shown, 'columns')}")
     truth = {v.name: _column(names, f"true_{v.name}", v.unit, place) for v in model.estimated}
     known = {name: column for name, column in truth.items() if column is not None}
-    return Header(line, delimiter, len(names), *time, signals, known)
+    return Header(line, delimiter, len(names), *time, signals, known, companions)

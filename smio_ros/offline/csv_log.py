@@ -6,17 +6,19 @@ import math
 import os
 import re
 import statistics
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import TextIO
 
 from ..errors import SmioError
 from ..files import LEGACY_BYTES, encoding_of
-from ..model.types import Input, Model
+from ..model.types import TIME_UNITS, Geodetic, Input, Model
 from ..observer.history.timeline import SECOND, usable
-from ..stream.drops import Cause, Drops
+from ..stream.decoder import Signal, key_of
+from ..stream.drops import Cause, Drops, Unreadable
 from ..stream.packet import Packet
-from . import cells
+from ..stream.validity import Reader, noise_reader, validator
+from . import cells, units
 from .csv_header import find_header
 from .log import Record, Truth
 
@@ -24,6 +26,7 @@ LONGEST_LINE = 1_000_000  # characters
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # and not a spreadsheet's #DIV/0!
 _HEADER_WITHIN = 50  # lines
 _ROWS_TO_JUDGE = 1000  # the decimal mark, the order of dates and the unit of time
+_Checks = tuple[Reader | None, Callable[[object], float] | None]  # each takes a line and its row
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,11 @@ class CsvOptions:
 
 class CsvLog:
     topics: Collection[str] = ()
+    datum: Geodetic | None = None  # its positions are in metres already
 
-    def __init__(self, path: str, model: Model, options: CsvOptions) -> None:
+    def __init__(
+        self, path: str, model: Model, options: CsvOptions, warn: Callable[[str], None] = print
+    ) -> None:
         self.path = path
         self.progress = 0.0
         self._model = model
@@ -47,7 +53,10 @@ class CsvLog:
             list(itertools.islice(self._lines(), _HEADER_WITHIN)), model, path
         )
         self._used = [header.time, *header.signals.values(), *header.truth.values()]
-        self._unit = options.time_unit or header.time_unit or "s"
+        self._used += [column for column in header.companions.values() if column is not None]
+        self._units_row: list[str] | None = None
+        stated_unit = self._read_units() or header.time_unit
+        self._unit = options.time_unit or stated_unit or "s"
         first = list(itertools.islice(self._rows(), _ROWS_TO_JUDGE))
         if not first:
             raise SmioError(f"{path}: no rows below the header. Is it the right file?")
@@ -56,10 +65,60 @@ class CsvLog:
         orders = (cells.date_order_shown_by(row[header.time]) for _, row in first)
         self._date_order = options.date_order or next(filter(None, orders), None)
         self._by_clock = any(cells.is_clock_time(row[header.time]) for _, row in first)
-        if self._unit not in cells.TIME_UNITS and not self._by_clock:
+        if self._unit not in TIME_UNITS and not self._by_clock:
             raise SmioError(f"{path}: time: unknown unit '{self._unit}'. Give --time-unit.")
-        if not (options.time_unit or header.time_unit):
+        if not (options.time_unit or stated_unit):
             self._check_spacing(first)
+        self._checks = {signal.name: self._checks_of(signal, warn) for signal in model.signals}
+
+    def _read_units(self) -> str:
+        """Checks the row of units, if there is one below the header. Returns that of time."""
+        header = self._header
+        for line, row in itertools.islice(self._rows(), 1):
+            signals, truth = (
+                {name: row[column] for name, column in columns.items()}
+                for columns in (header.signals, header.truth)
+            )
+            if not units.is_row_of_units(row[header.time], [*signals.values(), *truth.values()]):
+                break
+            time, wrong = (
+                units.plain_unit(row[header.time]),
+                units.disagreements(self._model, signals, truth),
+            )
+            if wrong:
+                raise SmioError(
+                    f"{self.path}:{line}: {wrong[0]}. Convert the column, give the signal a "
+                    "'scale', or spell the two alike."
+                )
+            if time and header.time_unit not in (None, time):
+                raise SmioError(f"{self.path}:{line}: time: the header has another unit. Keep one.")
+            self._units_row = row
+            return time
+        return ""
+
+    def _checks_of(self, signal: Signal, warn: Callable[[str], None]) -> _Checks:
+        """Its `valid` and `sigmas`, where the log has columns for the fields that they read."""
+        source, missing = signal.source, []
+
+        def reader(field: str, is_text: bool = False) -> Reader:
+            column = self._header.companions[signal.name, field]
+            if column is None:
+                missing.append(field)
+                return lambda _: math.nan
+            if is_text:
+                return lambda place: place[1][column]
+            return lambda place: self._number(place[0], field, place[1][column] or "nan")
+
+        validate = source.valid and validator(source.valid, reader)
+        if missing:
+            validate = None
+        noise = source.stated_noise and noise_reader(source, reader(source.stated_noise.field))
+        if missing:
+            warn(
+                f"{self.path}: no column '{missing[0]}', so each value of {key_of(signal)} is "
+                "taken as the log has it, within its 'noise'. Add the column to check it."
+            )
+        return validate, noise
 
     def _open(self) -> TextIO:
         with open(self.path, "rb") as file:
@@ -109,7 +168,9 @@ class CsvLog:
                         "If decimals have commas, separate the columns with semicolons."
                     )
                 else:
-                    yield line, row + [""] * (header.width - len(row))
+                    row += [""] * (header.width - len(row))
+                    if row != self._units_row:
+                        yield line, row
         except csv.Error as error:
             line = header.line - 1 + reader.line_num
             raise SmioError(
@@ -155,14 +216,23 @@ class CsvLog:
         for line, row in self._rows(drops):
             inputs: dict[str, float] = {}
             outputs: dict[str, float] = {}
+            noises: dict[str, float] = {}
             for signal, column, is_input in signals:
                 if row[column]:
                     value = self._number(line, signal.name, row[column])
                     if not is_input and math.isnan(value):
                         continue  # not measured
                     value = value * signal.source.scale + signal.source.offset
-                    if not usable(value):
-                        drops.add(Cause.NOT_FINITE, f"{self.path}:{line}: {signal.name}")
+                    validate, noise = self._checks[signal.name]
+                    try:
+                        if validate:
+                            validate((line, row))
+                        if not usable(value):
+                            raise Unreadable(Cause.NOT_FINITE)
+                        if noise and (size := noise((line, row))):
+                            noises[signal.name] = size
+                    except Unreadable as error:
+                        drops.add(error.cause, error.at(f"{self.path}:{line}: {signal.name}"))
                         value = math.nan
                     (inputs if is_input else outputs)[signal.name] = value
             truth = {
@@ -171,4 +241,4 @@ class CsvLog:
                 if row[column] and usable(value := self._number(line, f"true_{name}", row[column]))
             }
             stamp = self._stamp(line, row)
-            yield Record(Packet(self.path, stamp, 0, inputs, outputs), Truth(stamp, truth))
+            yield Record(Packet(self.path, stamp, 0, inputs, outputs, noises), Truth(stamp, truth))

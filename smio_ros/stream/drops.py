@@ -10,10 +10,25 @@ class Cause(Enum):
 
     NOT_FINITE = "a value is NaN, infinite or absurdly large"
     SHORT_ARRAY = "an array is too short for the field. Check the index"
-    MISSING_JOINT = "a message does not list the joint. Check its name"
+    MISSING_JOINT = "no message lists the joint. Check its name"
+    AMBIGUOUS_JOINT = "the field could mean either of two joints. Name one, and list it once"
+    UNMATCHED_NAMES = (
+        "an array is not as long as the list of names. Mend the publisher, or set 'valid: always'"
+    )
+    NO_ESTIMATE = (
+        "the message says that it has no such value, as by a covariance of -1. "
+        "Read another field, or if the publisher errs, set 'valid: always'"
+    )
+    NO_FIX = "the receiver has no fix. If it never sets its status, set 'valid: always'"
+    OUT_OF_LIMITS = "a value is outside the limits of its sensor"
+    NOT_VALID = "the message does not meet the signal's 'valid' condition"
     BAD_QUATERNION = "a quaternion is zero, so it holds no angle"
     MALFORMED = "a message or row cannot be decoded"
     ZERO_STAMP = "a header stamp is zero. Stamp the messages, or set 'stamp: arrival'"
+    UNKNOWN_STAMP_UNIT = (
+        "the unit of the stamp is not plain from the arrival times so far. "
+        "Give 'stamp_unit': s, ms, us or ns"
+    )
     DUPLICATE = "a step already has this reading. If that is usual, shorten the period"
     FROZEN_STAMP = "the header stamp does not advance. Mend it, or set 'stamp: arrival'"
     FUTURE_STAMP = (
@@ -35,6 +50,17 @@ class Cause(Enum):
     @property
     def label(self) -> str:
         return self.name.lower()
+
+
+class Unreadable(Exception):
+    """This message has no usable value in the field, though the next one may."""
+
+    def __init__(self, cause: Cause, detail: str = "") -> None:
+        self.cause = cause
+        self.detail = detail
+
+    def at(self, place: str) -> str:
+        return f"{place} ({self.detail})" if self.detail else place
 
 
 class Drops:

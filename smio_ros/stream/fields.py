@@ -1,25 +1,34 @@
 """A field such as `twist.linear.x`, `position[elbow]` or `orientation.yaw`, in any message.
 
-Messages are only read by attribute, so rclpy's and rosbags' serve alike.
+Messages are only read by attribute, so rclpy's and rosbags' serve alike. A field is checked
+against one message and becomes a chain of small readers, so the others cost little.
 """
 
 import math
 import numbers
 import re
-from typing import Any
+from enum import Enum
+from operator import attrgetter
+from typing import Any, NoReturn
+
+import numpy as np
 
 from ..errors import SmioError, suggest
-from .drops import Cause
+from ..model.types import LOCAL_AXES
+from .drops import Cause, Unreadable
+from .geodesy import Datum
+from .joints import NAME_LISTS, Joints
+from .validity import Reader, with_standard_rules
 
 _PART = re.compile(r"(\w+)(?:\[([^\]]+)\])?")
 EULER_ANGLES = ("roll", "pitch", "yaw")
+_GEODETIC = ("latitude", "longitude", "altitude")
 
 
-class Unreadable(Exception):
-    """This message has no usable value in the field, though the next one may."""
-
-    def __init__(self, cause: Cause) -> None:
-        self.cause = cause
+class Holds(Enum):
+    NUMBER = "a number"
+    TIME = "a time or a number"
+    TEXT = "text"
 
 
 def path_of(field: str) -> list[tuple[str, int | str | None]]:
@@ -39,12 +48,15 @@ def field_names(message: Any) -> list[str]:
         names = [
             name for name in declared if not (name.isupper() and len(name) > 1) and name[0] != "_"
         ]
-    return [*names, *EULER_ANGLES] if names == ["x", "y", "z", "w"] else names
+    if set(names) == set("xyzw"):
+        return [*names, *EULER_ANGLES]
+    if set(names) >= set(_GEODETIC):
+        return [*names, *(axis for axis in LOCAL_AXES if axis not in names)]
+    return names
 
 
-def euler_angle(quaternion: Any, name: str) -> float:
+def euler_angle(w: float, x: float, y: float, z: float, name: str) -> float:
     """As in REP 103: yaw about z, then pitch, then roll. Any length of quaternion will do."""
-    x, y, z, w = quaternion.x, quaternion.y, quaternion.z, quaternion.w
     size = x * x + y * y + z * z + w * w
     if not 1e-12 < size < 1e12:
         raise Unreadable(Cause.BAD_QUATERNION if size <= 1e-12 else Cause.NOT_FINITE)
@@ -57,69 +69,139 @@ def euler_angle(quaternion: Any, name: str) -> float:
 
 
 class Field:
-    def __init__(self, text: str) -> None:
-        self._text = text
+    def __init__(
+        self,
+        text: str,
+        holds: Holds = Holds.NUMBER,
+        joints: Joints | None = None,
+        datum: Datum | None = None,
+        always_valid: bool = True,
+    ) -> None:
+        """Unless `always_valid`, a value that a standard message disowns is Unreadable."""
+        self.text = text
         self._path = path_of(text)
-        self.joints_seen: list[str] = []
+        self._holds = holds
+        self._joints = joints or Joints()
+        self._datum = datum or Datum()
+        self._always_valid = always_valid
+        self._read: Reader = self._read_unchecked
 
     def check(self, message: Any) -> None:
         """Raises SmioError if no message of this type can have the field."""
-        value, place = message, "the message"
-        for name, key in self._path:
-            names = field_names(value)
-            if name not in names:
-                hint = suggest(name, names, "fields there")
-                raise SmioError(f"field '{self._text}': {place} has no '{name}'. {hint}")
-            if name in EULER_ANGLES and not hasattr(value, name):
-                parent, value = value, 0.0
-            else:
-                parent, value = value, getattr(value, name)
-            place = f"'{name}'"
-            if (key is not None) != _is_array(value):
-                cure = f"an array. Write {name}[0]" if key is None else "not an array. Drop the [ ]"
-                raise SmioError(f"field '{self._text}': {place} is {cure}.")
-            if isinstance(key, str) and not _is_array(getattr(parent, "name", None)):
-                raise SmioError(f"field '{self._text}': the message lists no names. Use an index.")
-            if key is not None:
-                if not len(value):
-                    return  # what an element holds cannot be seen yet
-                value = value[0]
-        if not isinstance(value, numbers.Real):
-            hint = suggest("", field_names(value), "fields in it")
-            raise SmioError(f"field '{self._text}': {place} is not a number. {hint}")
+        self._read = self._reader(message, 0)
 
-    def read(self, message: Any) -> float:
+    def read(self, message: Any) -> Any:
         """Raises Unreadable, or SmioError as `check` does."""
-        value = message
         try:
-            for position, (name, key) in enumerate(self._path):
-                if key is not None:
-                    value = getattr(value, name)[self._index(value, position, key)]
-                elif name in EULER_ANGLES and not hasattr(value, name):
-                    value = euler_angle(value, name)
-                else:
-                    value = getattr(value, name)
-            if not isinstance(value, str):
-                return float(value)
+            return self._read(message)
         except IndexError:
             raise Unreadable(Cause.SHORT_ARRAY) from None
         except (AttributeError, TypeError, ValueError):
-            pass
-        self.check(message)
-        raise Unreadable(Cause.MALFORMED)
+            self.check(message)
+            raise Unreadable(Cause.MALFORMED) from None
 
-    def _index(self, parent: Any, position: int, key: int | str) -> int:
-        names = getattr(parent, "name", ())
-        if isinstance(key, int):
-            if isinstance(names, str) or not 0 <= key < len(names) or names.count(names[key]) > 1:
-                return key
-            # From now on follow the joint that has this place, in case the order changes.
-            self._path[position] = self._path[position][0], names[key]
-            return key
-        if key not in names:
-            self.joints_seen = list(names)
-            raise Unreadable(Cause.MISSING_JOINT if names else Cause.SHORT_ARRAY)
-        return int(names.index(key))
+    def _read_unchecked(self, message: Any) -> Any:
+        self.check(message)
+        return self._read(message)
+
+    def _fail(self, depth: int, problem: str) -> NoReturn:
+        place = f"'{self._path[depth - 1][0]}'" if depth else "the message"
+        raise SmioError(f"field '{self.text}': {place} {problem}")
+
+    def _reader(self, example: Any, depth: int) -> Reader:
+        """Reads the path from `depth` on, in messages like `example`."""
+        name, key = self._path[depth]
+        names = field_names(example)
+        if name not in names and not (name.isupper() and hasattr(example, name)):  # a constant
+            self._fail(depth, f"has no '{name}'. {suggest(name, names, 'fields there')}")
+        value: Any = getattr(example, name, 0.0)
+        get: Reader = attrgetter(name) if hasattr(example, name) else self._derived(name)
+        if key is not None:
+            if not _is_array(value):
+                self._fail(depth + 1, "is not an array. Drop the [ ].")
+            get = self._element(example, depth)
+            rest = self._rest(value[0], depth + 1) if len(value) else self._deferred(depth + 1)
+        elif isinstance(value, bytes) and len(value) == 1:  # as rclpy has a `byte`
+            rest = self._rest(value, depth + 1)
+        elif _is_array(value):
+            rest = self._angle_of_array(value, depth + 1)
+        else:
+            rest = self._rest(value, depth + 1)
+        read = get if rest is None else lambda message: rest(get(message))
+        return read if self._always_valid else with_standard_rules(read, example, name)
+
+    def _rest(self, example: Any, depth: int) -> Reader | None:
+        """None if the path ends here, with the value as it is."""
+        if depth < len(self._path):
+            return self._reader(example, depth)
+        if self._holds is Holds.TEXT:
+            fits = isinstance(example, str)
+        else:
+            is_time = hasattr(getattr(example, "stamp", example), "nanosec")
+            fits = isinstance(example, numbers.Real | np.bool_ | bytes)
+            fits |= is_time and self._holds is Holds.TIME
+        if not fits:
+            hint = suggest("", field_names(example), "fields in it")
+            self._fail(depth, f"is not {self._holds.value}. {hint}")
+        return ord if isinstance(example, bytes) else None
+
+    def _deferred(self, depth: int) -> Reader:
+        """What the elements of an empty array hold can be checked only once there is one."""
+        found: list[Reader | None] = []
+
+        def read(element: Any) -> Any:
+            if not found:
+                found.append(self._rest(element, depth))
+            return found[0](element) if found[0] else element
+
+        return read
+
+    def _derived(self, name: str) -> Reader:
+        if name in EULER_ANGLES:
+            return lambda q: euler_angle(q.w, q.x, q.y, q.z, name)
+        axis = LOCAL_AXES.index(name)
+        return lambda fix: self._datum.measure(fix, axis)
+
+    def _angle_of_array(self, example: Any, depth: int) -> Reader:
+        (name, _), *rest = self._path[depth - 1 :]
+        if len(rest) != 1 or rest[0][0] not in EULER_ANGLES or rest[0][1] is not None:
+            self._fail(depth, f"is an array. Write {name}[0].")
+        if len(example) not in (0, 4) or not all(isinstance(n, numbers.Real) for n in example):
+            self._fail(depth, "is not a quaternion, which has the four numbers w, x, y and z.")
+
+        def angle(parts: Any) -> float:
+            if len(parts) != 4:
+                raise Unreadable(Cause.SHORT_ARRAY)
+            w, x, y, z = map(float, parts)
+            return euler_angle(w, x, y, z, rest[0][0])
+
+        return angle
+
+    def _element(self, example: Any, depth: int) -> Reader:
+        name, key = self._path[depth]
+        assert key is not None
+        array, listing = attrgetter(name), name_list(example)
+        if listing is None or name in (listing, "points"):  # a trajectory's points are not joints
+            if isinstance(key, str):
+                self._fail(depth, f"lists no names for '{name}'. Use an index.")
+            return lambda parent: array(parent)[key]
+        listed = attrgetter(listing)
+        index = self._joints.at(str(self._path[:depth]) + name, name, key).index
+        must_match = isinstance(key, str) and not self._always_valid
+
+        def element(parent: Any) -> Any:
+            names, values = listed(parent), array(parent)
+            value = values[index(names, len(values))]
+            if must_match and len(values) != len(names):
+                raise Unreadable(Cause.UNMATCHED_NAMES)
+            return value
+
+        return element
+
+
+def name_list(message: Any) -> str | None:
+    """The field that lists the names of its arrays' elements."""
+    return next((name for name in NAME_LISTS if _is_array(getattr(message, name, None))), None)
 
 
 def _is_array(value: object) -> bool:

@@ -35,7 +35,7 @@ def test_a_joint_is_followed_when_the_order_changes(field):
     assert read(name=["wheel"], position=[5]) is None
     assert math.isnan(read(name=["wrist", "elbow"], position=[6]))
     assert math.isnan(read(name=["elbow"], position=[math.inf]))
-    assert drops == {Cause.MISSING_JOINT: 1, Cause.SHORT_ARRAY: 1, Cause.NOT_FINITE: 1}
+    assert drops == {Cause.SHORT_ARRAY: 1, Cause.NOT_FINITE: 1}
 
 
 @pytest.mark.parametrize(("name", "angle"), [("roll", 1.5), ("pitch", -0.4), ("yaw", 3.0)])

@@ -5,15 +5,18 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 from ...errors import SmioError
-from ...model.types import Input, Model
-from ...stream.decoder import Decoder, key_of, nanoseconds, signals_by_topic
+from ...model.types import Geodetic, Input, Model
+from ...stream.decoder import Decoder, key_of, signals_by_topic
 from ...stream.drops import Cause, Drops
+from ...stream.geodesy import Datum
 from ...stream.packet import UNREADABLE, Packet
+from ...stream.stamps import nanoseconds
 from ..log import Record, Truth
 from .bag import Bag
 
 TRUTH_TOPIC = "/smio_truth"  # written by the simulator, as estimates of zero width
 ESTIMATE_TYPE = "smio_ros/msg/IntervalEstimate"
+_Readers = dict[str, tuple[Callable[[bytes], Any], Decoder]]  # by the bag's name for a topic
 
 
 def recorded_topics(bag: Bag, model: Model) -> dict[str, str]:
@@ -38,6 +41,7 @@ class BagLog:
         self.path = path
         self.progress = 0.0
         self._model = model
+        self._datum = Datum(model.datum)
         self._bag = Bag(path, warn)
         self._signals = signals_by_topic(model)
         self.topics: Collection[str] = self._signals.keys()
@@ -53,12 +57,31 @@ class BagLog:
                 warn(f"{path}: {name} has no messages.")
         self._total = max(1, sum(counts))
 
+    @property
+    def datum(self) -> Geodetic | None:
+        return self._datum.position if self._model.uses_datum else None
+
+    def _survey(self, readers: _Readers) -> None:
+        """A recording can be read ahead, so no estimate need rest on a guess."""
+        waiting = {name for name, (_, decoder) in readers.items() if decoder.gains_by_survey}
+        for raw in self._bag.messages(set(waiting), quietly=True) if waiting else ():
+            read, decoder = readers[raw.topic]
+            if raw.topic in waiting and (message := decoded(read, raw.data)) is not None:
+                decoder.check_type(self._bag.topics[raw.topic].type, message)
+                decoder.survey(message, raw.arrival)
+                if not decoder.gains_by_survey:
+                    waiting.remove(raw.topic)
+                if not waiting:
+                    break
+        for _, decoder in readers.values():
+            decoder.finish_survey()
+
     def records(self, drops: Drops) -> Iterator[Record]:
-        bag = self._bag
-        readers = {
-            name: (bag.deserializer(name), Decoder(self._model, topic, self._signals[topic], drops))
-            for name, topic in self._recorded.items()
-        }
+        bag, readers = self._bag, {}
+        for name, topic in self._recorded.items():
+            decoder = Decoder(self._model, topic, self._signals[topic], drops, self._datum)
+            readers[name] = bag.deserializer(name), decoder
+        self._survey(readers)
         unchecked = set(readers)
         has_truth = TRUTH_TOPIC in bag.topics and bag.topics[TRUTH_TOPIC].type == ESTIMATE_TYPE
         read_truth = bag.deserializer(TRUTH_TOPIC) if has_truth else None
