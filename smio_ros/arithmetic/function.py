@@ -150,7 +150,7 @@ class Function:
                 slope *= weight
                 total = weights[argument] = weights[argument] + slope
                 size += (abs(slope) + abs(total) + iv.TINY) * (high if high > -low else -low)
-            if weight > 0:
+            if weight > 0.0:
                 low, high = weight * offset[0], weight * offset[1]
             else:
                 low, high = weight * offset[1], weight * offset[0]

@@ -83,9 +83,9 @@ def subtract(x: Interval, y: Interval) -> Interval:
 
 
 def scale(factor: float, x: Interval) -> Interval:
-    if factor > 0:
+    if factor > 0.0:
         return nextafter(factor * x[0], -inf), nextafter(factor * x[1], inf)
-    if factor < 0:
+    if factor < 0.0:
         return nextafter(factor * x[1], -inf), nextafter(factor * x[0], inf)
     return ZERO
 
@@ -93,10 +93,10 @@ def scale(factor: float, x: Interval) -> Interval:
 def multiply(x: Interval, y: Interval) -> Interval:
     a, b = x
     c, d = y
-    if a > 0:
-        lower, upper = c * (a if c >= 0 else b), d * (b if d > 0 else a)
-    elif b < 0:
-        lower, upper = d * (a if d > 0 else b), c * (b if c >= 0 else a)
+    if a > 0.0:
+        lower, upper = c * (a if c >= 0.0 else b), d * (b if d > 0.0 else a)
+    elif b < 0.0:
+        lower, upper = d * (a if d > 0.0 else b), c * (b if c >= 0.0 else a)
     else:  # zero times an infinite end is zero, since every number in the interval is finite
         lower = min(a and d and a * d, b and c and b * c)
         upper = max(a and c and a * c, b and d and b * d)
@@ -126,9 +126,9 @@ def weighted_sum(terms: Terms, box: Sequence[Interval], offset: Interval = ZERO)
     lower, upper = offset
     lower_size, upper_size = abs(lower), abs(upper)
     for weight, index in terms:
-        if weight > 0:
+        if weight > 0.0:
             low, high = box[index]
-        elif weight < 0:
+        elif weight < 0.0:
             high, low = box[index]
         else:
             continue
@@ -136,8 +136,8 @@ def weighted_sum(terms: Terms, box: Sequence[Interval], offset: Interval = ZERO)
         high *= weight
         lower += low
         upper += high
-        lower_size += abs(low)
-        upper_size += abs(high)
+        lower_size += low if low > 0.0 else -low
+        upper_size += high if high > 0.0 else -high
     error = (len(terms) + 3) * EPSILON
     lower -= error * lower_size + TINY
     upper += error * upper_size + TINY
@@ -152,9 +152,9 @@ def _pad(lower: float, upper: float) -> Interval:
 
 def absolute(x: Interval) -> Interval:
     lower, upper = x
-    if lower >= 0:
+    if lower >= 0.0:
         return x
-    return (-upper, -lower) if upper <= 0 else (0.0, max(-lower, upper))
+    return (-upper, -lower) if upper <= 0.0 else (0.0, max(-lower, upper))
 
 
 def sign(x: Interval) -> Interval:
@@ -176,15 +176,17 @@ def square(x: Interval) -> Interval:
 
 def sqrt(x: Interval) -> Interval:
     lower, upper = x
-    if upper < 0:
+    if upper < 0.0:
         return WHOLE
-    return nextafter(math.sqrt(lower), 0.0) if lower > 0 else 0.0, nextafter(math.sqrt(upper), inf)
+    return nextafter(math.sqrt(lower), 0.0) if lower > 0.0 else 0.0, nextafter(
+        math.sqrt(upper), inf
+    )
 
 
 def hypot(x: Interval, y: Interval) -> Interval:
     (a, b), (c, d) = absolute(x), absolute(y)
     lower, upper = _pad(math.hypot(a, c), math.hypot(b, d))
-    return lower if lower > 0 else 0.0, upper
+    return lower if lower > 0.0 else 0.0, upper
 
 
 def _raised(base: float, exponent: float) -> float:
@@ -254,7 +256,7 @@ def _wave(f: Callable[[float], float], x: Interval, peak: float) -> Interval:
     lower, upper = _pad(start, end) if start < end else _pad(end, start)
     if first == last:
         lower, upper = (-1.0, upper) if first % 2 else (lower, 1.0)
-    return lower if lower > -1 else -1.0, upper if upper < 1 else 1.0
+    return lower if lower > -1.0 else -1.0, upper if upper < 1.0 else 1.0
 
 
 def sin(x: Interval) -> Interval:
@@ -288,7 +290,7 @@ def atan(x: Interval) -> Interval:
 
 def touches_cut(y: Interval, x: Interval) -> bool:
     """Whether the box meets the origin or the negative x axis, where atan2 jumps."""
-    return x[0] <= 0 and y[0] <= 0 <= y[1]
+    return x[0] <= 0.0 and y[0] <= 0.0 <= y[1]
 
 
 def atan2(y: Interval, x: Interval) -> Interval:

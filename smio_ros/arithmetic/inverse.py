@@ -31,14 +31,14 @@ def narrow_sum(terms: Terms, box: list[Interval], offset: Interval, z: Interval)
     """
     lower, upper = iv.weighted_sum(terms, box, offset)
     may_fall, may_rise = upper - z[0], z[1] - lower
-    if may_fall < 0 or may_rise < 0:
+    if may_fall < 0.0 or may_rise < 0.0:
         raise iv.Empty
     room = may_fall if may_fall < may_rise else may_rise
     for weight, index in terms:
         low, high = box[index]
         if abs(weight) * (high - low) > room:  # or else it has room for its whole width
             factor = (1 + 4 * iv.EPSILON) / abs(weight)
-            down, up = (may_fall, may_rise) if weight > 0 else (may_rise, may_fall)
+            down, up = (may_fall, may_rise) if weight > 0.0 else (may_rise, may_fall)
             # An infinite end gives NaN here, which fails both comparisons.
             least = nextafter(high - (down * factor + iv.TINY), -inf)
             most = nextafter(low + (up * factor + iv.TINY), inf)
@@ -46,9 +46,9 @@ def narrow_sum(terms: Terms, box: list[Interval], offset: Interval, z: Interval)
 
 
 def _factor(z: Interval, x: Interval, other: Interval) -> Interval:
-    if other[0] > 0 or other[1] < 0:
+    if other[0] > 0.0 or other[1] < 0.0:
         return iv.divide(z, other)
-    if z[0] <= 0 <= z[1]:
+    if z[0] <= 0.0 <= z[1]:
         return x
     sides = (other[0], 0.0), (0.0, other[1])
     return _union_within(x, [iv.divide(z, side) for side in sides])

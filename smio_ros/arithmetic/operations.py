@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 from . import angles, inverse, lines
@@ -65,15 +66,19 @@ def _asin_slope(_z: Interval, x: Interval) -> Interval:
     return iv.reciprocal(iv.sqrt(iv.subtract(iv.ONE, iv.square(x))))
 
 
+# A model's equations tend to take the sines, cosines and roots of the same few arguments.
+_shared = lru_cache(maxsize=16)
+
+
 def wrap(angle: float) -> float:
     return math.remainder(angle, math.tau)
 
 
 # fmt: off
 FUNCTIONS = {
-    "sin": Operation(1, math.sin, iv.sin, inverse.sin, lines.sin,
+    "sin": Operation(1, math.sin, _shared(iv.sin), inverse.sin, _shared(lines.sin),
                      _smooth(lambda z, x: iv.cos(x))),
-    "cos": Operation(1, math.cos, iv.cos, inverse.cos, lines.cos,
+    "cos": Operation(1, math.cos, _shared(iv.cos), inverse.cos, _shared(lines.cos),
                      _smooth(lambda z, x: iv.negate(iv.sin(x)))),
     "tan": Operation(1, math.tan, iv.tan, inverse.tan, lines.tan,
                      _smooth(lambda z, x: iv.add(iv.ONE, iv.square(z)))),
@@ -89,7 +94,7 @@ FUNCTIONS = {
                      _smooth(lambda z, x: z)),
     "log": Operation(1, math.log, iv.log, inverse.through(iv.exp), lines.log,
                      _smooth(lambda z, x: iv.reciprocal(x), iv.POSITIVE)),
-    "sqrt": Operation(1, math.sqrt, iv.sqrt, inverse.through(iv.square), lines.sqrt,
+    "sqrt": Operation(1, math.sqrt, iv.sqrt, inverse.through(iv.square), _shared(lines.sqrt),
                       _smooth(lambda z, x: iv.scale(0.5, iv.reciprocal(z)), iv.POSITIVE)),
     "tanh": Operation(1, math.tanh, iv.tanh, inverse.tanh, lines.tanh,
                       _smooth(lambda z, x: iv.subtract(iv.ONE, iv.square(z)))),

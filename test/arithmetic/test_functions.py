@@ -2,7 +2,9 @@ import math
 import random
 
 import mpmath
+import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from smio_ros import SmioError
 from smio_ros.arithmetic import interval as iv
@@ -10,6 +12,7 @@ from smio_ros.arithmetic.expression import variable
 from smio_ros.arithmetic.function import Function
 from smio_ros.arithmetic.parser import parse
 from smio_ros.observer.abstraction.abstraction import Abstraction
+from smio_ros.observer.abstraction.mesh import Mesh
 from smio_ros.observer.step.enclosure import decomposition
 from support.random_models import BOUNDED
 
@@ -105,13 +108,51 @@ def test_every_enclosure_of_a_random_expression_holds(seed):
             assert iv.overlap(narrowed[0], (x, x)) and iv.overlap(narrowed[1], (y, y)), text
 
 
+@pytest.mark.parametrize(
+    ("text", "most"),
+    [
+        ("sqrt((x - 1)^2 + y^2)", 1.1),
+        ("sqrt(x*x + y^2 + 2)", 1.5),
+        ("atan2(y, x)", 1.1),
+        ("1/x", 1.1),
+    ],
+)
+def test_a_range_or_a_bearing_holds_and_is_near_the_best_plane_with_no_lp(text, most):
+    function, rng, ratios = compiled(text), random.Random(0), []
+    for _ in range(30):
+        box = [(low := rng.uniform(*span), low + rng.uniform(0.1, 1)) for span in ((2, 4), (-3, 3))]
+        x, y = (each.ravel() for each in np.meshgrid(*(np.linspace(*side, 15) for side in box)))
+        z = eval(text.replace("^", "**"), {"sqrt": np.sqrt, "atan2": np.arctan2, "x": x, "y": y})
+        terms, (lower, upper) = function.plane(function.trace(box))
+        rest = z - sum(slope * (x, y)[index] for slope, index in terms)
+        assert lower <= rest.min() and rest.max() <= upper
+        rows = np.block([[x, -x], [y, -y], [x**0, 0 * x], [0 * x, -(x**0)]]).T
+        best = linprog([0, 0, -1, 1], rows, np.concatenate([z, -z]), bounds=(None, None)).fun
+        ratios.append((upper - lower) / best)
+    assert np.median(ratios) < most
+
+
+@pytest.mark.parametrize(
+    ("text", "pays"), [("x*x*x - x + y", True), ("sin(9*x*y)", False), ("x*y + exp(x)/99", False)]
+)
+def test_the_mesh_lp_is_run_only_where_it_can_pay(text, pays, monkeypatch):
+    slope, runs = Mesh.slope, []
+    monkeypatch.setattr(Mesh, "slope", lambda *arguments: runs.append(1) or slope(*arguments))
+    function, box = compiled(text), [(-1.0, 1.0)] * 2
+    fitted = Abstraction(function, box).over(box, inside_global=False)
+    rough = function.plane(function.trace(box))
+    assert bool(runs) == pays == (iv.width(fitted.offset) < 0.9 * iv.width(rough.offset))
+
+
 def test_contraction_inverts_a_range_measurement():
     function, box = compiled("sqrt(x^2 + y^2)"), [(0.0, 10.0), (0.0, 0.0)]
     function.narrow(box, function.trace(box), (2.0, 3.0))
     assert box[0] == pytest.approx((2.0, 3.0))
 
 
-@pytest.mark.parametrize("text", ["sqrt(x)", "log(x)", "1/x", "atan2(y, x)", "x^-2*y", "tan(2*x)"])
+@pytest.mark.parametrize(
+    "text", ["sqrt(x)", "log(x)", "1/x", "atan2(y, x)", "x^-2*y", "sqrt(x^2 + y^2)", "tan(2*x)"]
+)
 def test_a_box_on_a_singularity_gives_a_wide_bound_and_no_nan(text):
     function = compiled(text)
     for box in ([(-1.0, 1.0)] * 2, [(0.0, 1.0)] * 2, [(0.0, 0.0)] * 2, [(-2.0, -1.0), (0.0, 0.0)]):

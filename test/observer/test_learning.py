@@ -1,9 +1,11 @@
 import json
 import math
 import os
+import random
 import signal
 import subprocess
 import sys
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -62,6 +64,47 @@ def test_a_robot_that_stands_still_forgets_nothing():
     before = np.diff(observer.learned["friction"].bounds(speed=1))
     run(model, rows[200:], observer)
     assert np.diff(observer.learned["friction"].bounds(speed=1)) < 1.3 * before < 0.8
+
+
+def test_recent_samples_can_be_forgotten_and_repeats_are_passed_over():
+    (window,) = Observer(JOINT, window=4)._stepper.learner.windows
+    samples = [Sample([(0.1 * n, 0.1 * n)], (0.0, 0.01)) for n in range(8)]
+    for stamp in (0, 1, 2, 1, 2, 3):
+        window.add(samples[stamp], stamp)
+    assert window.envelope.samples == samples[:4]
+    window.forget_since(2)
+    assert window.envelope.bounds(speed=0.3) == pytest.approx((-0.3, 0.31))
+    for stamp in range(4, 8):
+        window.add(samples[stamp], stamp)
+    window.forget_since(5)
+    assert set(map(samples.index, window.envelope.samples)) <= {0, 1, 4}
+
+
+@pytest.mark.parametrize("lipschitz", ["{a: 3, b: 0.7}", "0.3, depends_on: [a, b]", "{b: 0.1}"])
+def test_the_envelope_is_its_formula_rounded_outward(lipschitz):
+    states = "states: {a: {range: [-9, 9], next: a}, b: {range: [-9, 9], next: b}}"
+    unknowns = f"unknowns: {{d: {{range: [-1e12, 1e12], lipschitz: {lipschitz}}}}}"
+    empty, rng = (
+        Observer(model_of(f"period: 1\n{states}\n{unknowns}")).learned["d"],
+        random.Random(0),
+    )
+    power = 2 if empty.lipschitz.euclidean else 1
+    for _ in range(300):
+        far, size = rng.choice([0, 1, 1e9]), rng.choice([1e-9, 1, 1e3])
+        first, second = (
+            [tuple(sorted(far + size * rng.random() for _ in "ab")) for _ in empty.arguments]
+            for _ in "ab"
+        )
+        value = rng.choice([0.0, 0.1, -1e6])
+        lower, upper = empty.with_samples([Sample(first, (value, value))]).over(second)
+        exact = sum(
+            (Fraction(c) * max(Fraction(p[1]) - Fraction(q[0]), Fraction(q[1]) - Fraction(p[0])))
+            ** power
+            for c, p, q in zip(empty.lipschitz.constants, first, second, strict=True)
+        )
+        for reach in (Fraction(upper) - Fraction(value), Fraction(value) - Fraction(lower)):
+            assert exact <= reach**power
+            assert reach < exact ** (1 / power) + 1e-13 * (far + size + abs(value))
 
 
 def test_an_angle_argument_is_near_across_the_wrap():

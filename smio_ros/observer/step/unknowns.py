@@ -91,12 +91,13 @@ def _increment(plane: Plane, index: int, origin: Box) -> Interval:
 
 def narrow_unknown(learned: Learned, belief: Belief, value: Interval) -> None:
     """Narrow d and h to agree, given that h is in `value`."""
-    box = belief.box
-    box[learned.h] = value = iv.meet(box[learned.h], value)
-    if learned.h != learned.d:
-        noise = belief.data.noises.estimated[learned.d]
-        box[learned.d] = iv.meet(box[learned.d], iv.add(value, noise))
-        box[learned.h] = iv.meet(value, iv.subtract(box[learned.d], noise))
+    box, h, d = belief.box, learned.h, learned.d
+    box[h] = value = iv.meet(box[h], value)
+    if h != d:
+        noise = belief.data.noises.estimated[d]
+        box[d] = iv.meet(box[d], noisy := iv.add(value, noise))
+        if box[d] != noisy:
+            box[h] = iv.meet(value, iv.subtract(box[d], noise))
 
 
 def samples_of(system: System, belief: Belief) -> list[Sample | None]:
