@@ -20,7 +20,7 @@ def _setting(default: Any, meaning: str, least: float = 0, most: float = 0) -> A
 @dataclass(frozen=True)
 class Settings:
     method: str = _setting("horizon", "horizon, or paper for the paper's observer")
-    horizon: int = _setting(10, "past steps in the linear program; 0 keeps boxes only", 0, 1000)
+    horizon: int = _setting(20, "keyframes in the linear program; 0 keeps boxes only", 0, 1000)
     window: int = _setting(500, "samples kept for each learned unknown", 1, 100_000)
     learning: bool = _setting(True, "learn the unknowns; false freezes what has been learned")
     iterations: int = _setting(36, "solver effort for each bound", 1, 10_000)
@@ -31,6 +31,9 @@ class Settings:
         5, "restarts forced by the learned model alone that mean the plant has changed", 1, 10**6
     )
     max_delay: float = _setting(0.1, "seconds that a message waits for slower topics", 0, 60)
+    max_latency: float = _setting(
+        0.45, "seconds that a topic may lag the others before its clock is doubted", 0.01, 60
+    )
 
     def overridden(self, **changes: object) -> Settings:
         return replace(self, **{name: checked(name, value) for name, value in changes.items()})

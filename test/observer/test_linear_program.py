@@ -6,40 +6,41 @@ import pytest
 from scipy.optimize import linprog
 
 from smio_ros.observer.abstraction.linear_program import LinearProgram
-from smio_ros.observer.abstraction.proposers import Shape
 from smio_ros.observer.abstraction.solver import always
 from support import example, run, simulated
 
-SHAPE = Shape(blocks=3, height=4, width=3)
-COUNT = SHAPE.blocks * SHAPE.width
+BLOCKS, HEIGHT, WIDTH = 3, 4, 3
+COUNT = BLOCKS * WIDTH
+# The column of each slope, by block. The first block's own stand in for those before it.
+COLUMNS = np.abs(np.arange(-1, BLOCKS - 1)[:, None, None] * WIDTH + np.arange(2 * WIDTH))
 
 
 def problem(seed, far=1.0):
     """Widths from 1e-4 to 1, as one model mixes them, around a point that may be far out."""
     rng = np.random.default_rng(seed)
     scales, point = 10.0 ** rng.uniform(-4, 0, COUNT), far * rng.normal(size=COUNT)
-    box = (point + scales * rng.uniform(0.5, 1, (2, COUNT)) * [[-1], [1]]).T.copy()
-    columns = SHAPE.columns()
-    slopes = rng.normal(size=columns.shape) / scales[columns]
-    slopes[: SHAPE.height, : SHAPE.width] = 0
-    reach = rng.uniform(0.05, 0.5, len(slopes))
-    offset = reach * rng.uniform(-0.9, 0.9, len(slopes)) - (slopes * point[columns]).sum(axis=1)
-    program = LinearProgram(SHAPE, np.arange(COUNT, dtype=np.int32), 3000)
-    program.table[:] = np.column_stack([offset, slopes, reach])
-    return program, box
+    box = (point + scales * rng.uniform(0.5, 1, (2, COUNT)) * [[-1], [1]]).T
+    slopes = rng.normal(size=(BLOCKS, HEIGHT, 2 * WIDTH)) / scales[COLUMNS]
+    slopes[0, :, :WIDTH] = 0
+    reach = rng.uniform(0.05, 0.5, (BLOCKS, HEIGHT))
+    offset = reach * rng.uniform(-0.9, 0.9, reach.shape) - (slopes * point[COLUMNS]).sum(axis=2)
+    return np.dstack([offset, slopes, reach]), box.reshape(BLOCKS, WIDTH, 2).copy()
 
 
-def bounds(program, box):
-    return np.array(program.bounds(box, COUNT, [0, 1, 2], always))
+def bounds(table, box, wanted=range(COUNT)):
+    wanted = np.array(wanted, np.int32)
+    return np.array(LinearProgram(WIDTH, 3000).bounds(table, box, wanted, [0, 1, 2], always))
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_bounds_hold_the_exact_optimum_and_come_close(seed, solver):
-    program, box = problem(seed, far=(1.0, 1e4)[seed % 2])
-    found, table = bounds(program, box), program.table
+    table, box = problem(seed, far=(1.0, 1e4)[seed % 2])
+    found = bounds(table, box)
+    table, box = table.reshape(BLOCKS * HEIGHT, -1), box.reshape(COUNT, 2)
     centre, radius = box.mean(axis=1), np.diff(box)[:, 0] / 2
     matrix = np.zeros((len(table), COUNT))
-    np.add.at(matrix, (np.arange(len(table))[:, None], SHAPE.columns()), table[:, 1:-1])
+    places = np.arange(len(table))[:, None], COLUMNS[:, 0].repeat(HEIGHT, axis=0)
+    np.add.at(matrix, places, table[:, 1:-1])
     middle = matrix @ centre + table[:, 0]
     rows = np.vstack([matrix, -matrix]) * radius
     room = np.concatenate([table[:, -1] - middle, table[:, -1] + middle])
@@ -51,10 +52,10 @@ def test_bounds_hold_the_exact_optimum_and_come_close(seed, solver):
 
 
 def test_rows_that_contradict_only_together_give_a_reversed_bound(solver):
-    program, box = problem(0)
-    program.table[5] = program.table[4]
-    program.table[5, 0] += 2 * program.table[4, -1] + 0.1
-    assert any(low > high for low, high in bounds(program, box))
+    table, box = problem(0)
+    table[1, 1] = table[1, 0]
+    table[1, 1, 0] += 2 * table[1, 0, -1] + 0.1
+    assert any(low > high for low, high in bounds(table, box))
 
 
 def test_the_kernel_and_osqp_give_the_same_widths(solver, monkeypatch):
@@ -69,11 +70,11 @@ def test_the_kernel_and_osqp_give_the_same_widths(solver, monkeypatch):
 
 @pytest.mark.parametrize("solver", ["kernel"], indirect=True)
 def test_the_kernel_refuses_arrays_that_do_not_fit(solver):
-    program, box = problem(0)
+    table, box = problem(0)
     with pytest.raises(ValueError, match="do not fit"):
-        program._proposer.propose(program.table, box[1:], np.zeros(1, np.int32), [], always)
+        bounds(table, box[1:])
     with pytest.raises(ValueError, match="do not fit"):
-        program._proposer.propose(program.table, box, np.full(1, COUNT, np.int32), [], always)
+        bounds(table, box, [COUNT])
 
 
 @pytest.mark.parametrize("solver", ["osqp"], indirect=True)

@@ -1,6 +1,6 @@
 """What passes from one step to the next. Nothing here changes once its step is done."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -17,7 +17,8 @@ class StepData(NamedTuple):
     dt: Interval
     noises: Noises
     inputs: Box
-    lapsed: tuple[int, ...]  # box positions of inputs that timed out since the last step
+    # By box position: inputs that on the way here may have had other values than at the last step.
+    lapsed: Mapping[int, Interval]
     impossible: tuple[str, ...]  # inputs that read outside their range, and so are all of it
     readings: Mapping[int, Interval]  # by output: where its value must be
 
@@ -47,6 +48,7 @@ class Past(NamedTuple):
     keyframes: tuple[Keyframe, ...]
     boxes: Array  # by keyframe, column and end
     shares: list[float]  # by keyframe: its recent part in the bounds
+    far_enough: bool  # older keyframes would add little
     since: Relation | None  # from the last keyframe; None if this step is that keyframe
     heard: Mapping[int, int]  # by output: the step of its last reading
     sampled: int  # the last keyframe that gave samples
@@ -59,6 +61,7 @@ class Belief:
     data: StepData
     box: Box
     origin: Box | None = None  # the last step's box, as the dynamics saw it; None at a start
+    released: Collection[int] = ()  # where `origin` may hold other values than that box
     prior: Box = field(default_factory=list)  # the box before the readings
     # Per state: its new value, over `origin`. None if only its box is known.
     dynamics: list[Plane | None] = field(default_factory=list)
@@ -67,4 +70,6 @@ class Belief:
     changes: dict[int, float] | None = None  # how far each argument of an h moved
     past: Past | None = None
     sectors: tuple["Belief", ...] = ()  # while an angle is wide: the truth is in one of these
+    pause: int = 0  # steps until sectors are tried again
+    is_new_sector: bool = False  # its box is narrower than its last keyframe has it
     to_learn: list[Sample | None] = field(default_factory=list)  # per learned unknown

@@ -31,7 +31,7 @@ class Part:
             data.dt,
             self._noises(data.noises),
             [data.inputs[index] for index in self._inputs],
-            data.lapsed and tuple(places[index] for index in data.lapsed if index in places),
+            data.lapsed and {places[i]: side for i, side in data.lapsed.items() if i in places},
             data.impossible and tuple(n for n in data.impossible if n in self.system.positions),
             {n: readings[index] for n, index in enumerate(self.outputs) if index in readings},
         )

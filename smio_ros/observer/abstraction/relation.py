@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arithmetic import interval as iv
-from ...arithmetic.interval import Box, Interval
+from ...arithmetic.interval import Box
 from .solver import Array
 
-_MOST_GENERATORS = 16  # for each row
-_WORTH_A_ROW = 0.8  # of the reach along the axis
+HALVES = np.array([[0.5, 0.5], [-0.5, 0.5]])  # from the two ends to the centre and the radius
+LARGEST = 1e30  # a relation with larger terms is given up, so that no product overflows
+_MOST_GENERATORS = 32  # for each row
+_WORTH_A_ROW = 0.9  # of the reach along the axis
+NOISIER = 1.5  # times a fact's reach, at which it is worth using
 _FLOOR = 1e-30  # a magnitude is at least this, so that a slope cannot grow without its error
 
 
@@ -31,6 +34,13 @@ class Relation(NamedTuple):
     size: Array  # bounds the sum of the magnitudes of each row's terms
 
     @staticmethod
+    def within(box: Box, magnitudes: Array) -> Relation:
+        """One that knows the variables' bounds and nothing else."""
+        matrix = np.zeros((len(box), len(magnitudes)))
+        matrix[:, 0], halves = HALVES @ np.reshape(box, (-1, 2)).T
+        return Relation.of(matrix, halves, magnitudes)
+
+    @staticmethod
     def of(matrix: Array, loose: Array, magnitudes: Array) -> Relation:
         """`magnitudes` bounds those of (1, z)."""
         known = len(magnitudes)
@@ -42,43 +52,73 @@ class Relation(NamedTuple):
                 matrix, loose = _reduced(matrix, sizes[:, known:], loose, spread)
         return Relation(matrix, loose, spread, sizes[:, :known] @ magnitudes + spread)
 
-    def then(
-        self, later: Relation, middle: Sequence[Interval], ties: Array | None, magnitudes: Array
-    ) -> Relation:
-        """This relation, and then a later one that starts where this one ends.
+    def widened(self, others: Box, ties: Array | None) -> Relation:
+        """For all variables of its step, which are `ties` @ (carried, others).
 
-        There, the variables are `ties` @ v. The first entries of v are the carried ones; `middle`
-        bounds them all. A carried one is replaced by its row, or by its bounds if they are narrower
-        than the row's noise. The others are replaced by their bounds.
+        The loose parts become generators, so that all that follows sees them as the same draws.
         """
-        count, known = len(self.matrix), len(magnitudes)
-        rows = zip(self.loose.tolist(), self.spread.tolist(), self.size.tolist(), strict=True)
-        parts: list[float] = []  # for each v: if its row is used, then its centre, radius and size
-        for low, high in middle:
-            loose, spread, size = next(rows, (0.0, np.inf, 0.0))
-            if 2 * spread <= high - low:
-                parts += 1.0, 0.0, loose, size + _FLOOR
-            else:
-                parts += 0.0, 0.5 * (low + high), 0.5 * (high - low), abs(low) + abs(high) + _FLOOR
-        used, centres, radii, sizes = np.array(parts).reshape(-1, 4).T
-        slopes = later.matrix[:, 1:known]
-        # A sum of n products errs by at most n roundings of their sizes. Here n < 2 * known.
-        size = np.abs(slopes) @ (sizes if ties is None else ties @ sizes) + later.size
-        loose = later.loose + size * (2 * (known + 4) * iv.EPSILON)
+        count, columns = self.matrix.shape
+        total = count + len(others)
+        matrix = np.zeros((total, columns + total))
+        matrix[:count, :columns] = self.matrix
+        _, radii, spread, size = self
+        if others:
+            centres, halves = HALVES @ np.array(others).T
+            matrix[count:, 0] = centres
+            radii, spread = np.concatenate((radii, halves)), np.concatenate((spread, halves))
+            size = np.concatenate((size, np.abs(centres) + halves))
+        matrix.ravel()[columns :: columns + total + 1] = radii
         if ties is not None:
-            slopes = slopes @ ties
-        through = (slopes * used)[:, :count] @ self.matrix
-        through[:, 0] += slopes @ centres + later.matrix[:, 0]
-        matrix = np.concatenate((through, slopes * radii, later.matrix[:, known:]), axis=1)
+            matrix, spread, size = ties @ matrix, ties @ spread, ties @ size
+        return Relation(matrix, size * (4 * iv.EPSILON), spread, size)
+
+    def given(self, facts: Array, magnitudes: Array) -> Relation:
+        """Less noisy, by facts about its variables v: rows (b, c, reach) with |b + c v| <= reach.
+
+        For any gain k, v = v - k (b + c v) + k reach s. A fact is used where it is narrower than
+        the noise in c v, with the gain that takes most of that noise out, as a Kalman filter's.
+        """
+        matrix, loose, _, size = self
+        known, error = len(magnitudes), (len(matrix) + 8) * iv.EPSILON
+        slopes, reaches = facts[:, 1:-1], facts[:, -1] + _FLOOR
+        for _ in range(len(matrix)):
+            residuals = slopes @ matrix
+            ratios = np.abs(residuals[:, known:]).sum(axis=1) / reaches
+            best = ratios.argmax()
+            if not ratios[best] > NOISIER:
+                break
+            residual, steepness = residuals[best], np.abs(slopes[best])
+            residual[0] += facts[best, 0]
+            noise = residual[known:]
+            gain = matrix[:, known:] @ (noise / (noise @ noise))
+            gains = np.abs(gain)
+            size = size + gains * (steepness @ size + abs(facts[best, 0]) + reaches[best])
+            if not size.max() < LARGEST:
+                return self
+            loose = loose + gains * (steepness @ loose) + size * error
+            gain = gain[:, None]
+            matrix = np.concatenate((matrix - gain * residual, gain * reaches[best]), axis=1)
+        return self if matrix is self.matrix else Relation.of(matrix, loose, magnitudes)
+
+    def then(self, later: Relation, magnitudes: Array) -> Relation:
+        """This relation, which has been widened, and then one that starts where it ends."""
+        known = len(magnitudes)
+        slopes = later.matrix[:, 1:known]
+        # A sum of n products errs by at most n roundings of their sizes; this is twice that.
+        error = (known + 4) * iv.EPSILON
+        loose = later.loose + np.abs(slopes) @ (self.loose + error * self.size) + error * later.size
+        matrix = slopes @ self.matrix
+        matrix[:, 0] += later.matrix[:, 0]
+        if later.matrix.shape[1] > known:
+            matrix = np.concatenate((matrix, later.matrix[:, known:]), axis=1)
         return Relation.of(matrix, loose, magnitudes)
 
     def over(self, box: Array) -> Box:
         """Bounds on the carried variables, given the two ends of each z."""
-        known = len(box) + 1
+        known, (centres, halves) = len(box) + 1, HALVES @ box.T
         slopes = self.matrix[:, 1:known]
-        centre = slopes @ (box @ _MEAN) + self.matrix[:, 0]
-        reach = np.abs(slopes) @ (box @ _HALF) + self.spread
-        reach += self.size * ((known + 8) * iv.EPSILON)
+        centre = slopes @ centres + self.matrix[:, 0]
+        reach = np.abs(slopes) @ halves + self.spread + self.size * ((known + 8) * iv.EPSILON)
         return list(zip((centre - reach).tolist(), (centre + reach).tolist(), strict=True))
 
     def across(self, known: int) -> tuple[Array, Array, Array]:
@@ -100,12 +140,9 @@ class Relation(NamedTuple):
         return mix * useful, mixed[:, :known] * useful, reach
 
 
-_MEAN, _HALF = np.array([0.5, 0.5]), np.array([-0.5, 0.5])
-
-
-def magnitudes_of(box: Array) -> Array:
+def magnitudes_of(box: Iterable[Sequence[float]]) -> Array:
     """Of (1, z), given the two ends of each z."""
-    return np.array([1.0, *[max(-low, high, _FLOOR) for low, high in box.tolist()]])
+    return np.array([1.0, *[max(-low, high, _FLOOR) for low, high in box]])
 
 
 def _reduced(matrix: Array, sizes: Array, loose: Array, spread: Array) -> tuple[Array, Array]:

@@ -4,7 +4,6 @@ import math
 import signal
 import threading
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import osqp
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 Array = NDArray[np.float64]
+Columns = NDArray[np.int32]
 HasTime = Callable[[], bool]  # asked before each piece of work that only narrows
 
 _ROUND = 12  # iterations between looks at whether to go on
@@ -31,11 +31,6 @@ def never() -> bool:
     return False
 
 
-class Effort(NamedTuple):
-    rounds: int = 1  # of `iterations`, at most
-    floor: float = -math.inf  # give up once the cost is below this, a bound that is known anyway
-
-
 class Solver:
     """Minimises cost @ x subject to lower <= matrix @ x <= upper, approximately.
 
@@ -47,7 +42,6 @@ class Solver:
         self,
         matrix: sparse.csc_matrix,
         iterations: int,
-        efforts: object = None,
         floor: float = -math.inf,
         **tuning: float,
     ) -> None:

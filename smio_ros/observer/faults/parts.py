@@ -67,7 +67,7 @@ class Parts:
         return Findings(self._parts, verdicts, data)
 
     def foresee(self, steps: Iterable[StepData]) -> Findings:
-        """The bounds after at least one step with no reading. Nothing is changed."""
+        """Take at least one step with no reading. Put `memory` back afterwards."""
         future = list(steps)
         verdicts = [each.foresee(list(map(part.share_of, future))) for part, each in self._pairs]
         return Findings(self._parts, verdicts, future[-1])

@@ -61,16 +61,18 @@ class Supervisor:
         return last.box if isinstance(last, Belief) else last
 
     def foresee(self, steps: Sequence[StepData]) -> Verdict:
-        """The verdict that these steps would have, with nothing remembered or learned."""
-        last, _, health, baseline = self.memory
+        """Take steps that have no readings, with nothing judged or learned."""
+        last, trail, health, baseline = self.memory
         status = Status.RECOVERING if health.recovering else Status.OK
         if health is not HEALTHY and not (health.recovering or health.agreed):
             status = Status.FAULT
         belief = self._run_ahead(self._method, last, steps)
         box = belief.box if belief else self._ranges
         if baseline and self._unlearned and health.learned_doubted:
-            second = self._run_ahead(self._unlearned, baseline, steps)
-            box = list(map(iv.hull, box, second.box if second else self._ranges))
+            baseline = self._run_ahead(self._unlearned, baseline, steps)
+            box = list(map(iv.hull, box, baseline.box if baseline else self._ranges))
+            belief = baseline and belief
+        self.memory = Memory(belief or self._ranges, trail, health, baseline)
         if not belief:  # every future leaves the ranges, so the model cannot go on holding
             belief, status = begin(self._system, self._ranges, steps[-1]), status or Status.FAULT
         return Verdict(box, belief, status, Fault.NONE, (), health.plant_changed)

@@ -1,18 +1,21 @@
 """The default method: one step, from the last belief to the next."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Protocol
 
+from ...arithmetic import interval as iv
 from ...arithmetic.interval import Box
 from ...model.settings import Settings
 from ..abstraction.belief import Belief, StepData
 from ..abstraction.solver import HasTime
 from ..abstraction.system import System
 from ..learning.window import Window
+from . import sectors
 from .enclosure import enclose
 from .horizon.horizon import Horizon
 from .propagation import arrive, begin, narrow_bursts
-from .unknowns import Unknowns, samples_of
+from .unknowns import Unknowns, narrow_unknown, samples_of
 from .update import Contractor
 from .wrapping import targets
 
@@ -28,10 +31,19 @@ class HorizonMethod:
         self._unknowns = Unknowns(system, windows)
         self._contractor = Contractor(system)
         self._horizon = Horizon(system, settings) if settings.horizon else None
+        self._curved = sectors.curved_angles(system) if settings.horizon else []
         static = {each.d for each in system.learned if each.unknown.static}
         self._sees_static = any(static & {*forms[0].function.variables} for forms in system.sensors)
 
     def step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Belief:
+        belief = self._step(last, data, has_time)
+        if self._curved:
+            belief.pause = max(0, last.pause - 1) if isinstance(last, Belief) else 0
+            if data.readings:
+                sectors.regroup(belief, self._curved)
+        return belief
+
+    def _step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Belief:
         system, horizon = self._system, self._horizon
         belief = begin(system, last, data)
         before = last if isinstance(last, Belief) else None
@@ -45,19 +57,30 @@ class HorizonMethod:
             self._unknowns.observe(before, belief)
         belief.prior = belief.box.copy()
 
-        measured = targets(system, belief, data.readings) if data.readings else []  # contract
+        if before and before.sectors:  # contract
+            belief.sectors = tuple(self._survivors(before.sectors, data, has_time))
+            sectors.narrow_to_hull(system, belief)
+        measured = targets(system, belief, data.readings) if data.readings else []
         if measured:
             self._contractor.contract(belief.box, measured, has_time())
         narrow_bursts(system, belief)
         self._unknowns.observe(before, belief)
 
-        if horizon and before and not measured:  # tighten
-            horizon.pass_through(before, belief)
-        elif horizon:
-            horizon.add_keyframe(before, belief, measured, has_time)
-        narrow_bursts(system, belief)
-
-        samples = samples_of(system, belief)  # offer to learn
+        samples = samples_of(system, belief)
         if not horizon:
             belief.to_learn = samples
+        elif before and not measured:  # tighten, and offer to learn
+            horizon.pass_through(before, belief)
+        else:
+            horizon.add_keyframe(before, belief, measured, samples, has_time)
+        narrow_bursts(system, belief)
+        for learned in system.learned:
+            narrow_unknown(learned, belief, iv.WHOLE)
         return belief
+
+    def _survivors(
+        self, beliefs: Sequence[Belief], data: StepData, has_time: HasTime
+    ) -> Iterator[Belief]:
+        for last in beliefs:
+            with suppress(iv.Empty):
+                yield self._step(last, data, has_time)

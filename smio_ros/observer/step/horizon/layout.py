@@ -1,7 +1,7 @@
 """Which variables of a step are columns of the linear program, and the rows that tie them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -10,8 +10,7 @@ from ....arithmetic.function import Plane
 from ....arithmetic.interval import Box, Interval
 from ...abstraction.belief import Belief, StepData
 from ...abstraction.equation import Equation
-from ...abstraction.linear_program import LARGEST_ENTRY
-from ...abstraction.relation import Relation
+from ...abstraction.relation import LARGEST
 from ...abstraction.solver import Array
 from ...abstraction.system import System
 from ..update import abstracted
@@ -44,16 +43,17 @@ class Layout:
         self._noisy = [e.d for e in system.learned if e.h != e.d and e.d not in self._folded]
         tied = [(each.d, each.h) for each in system.learned if each.d in self._noisy]
         tied += [(index, burst.smooth) for index, burst in system.bursts.items()]
-        self._tied = [self.column[index] for index, _ in tied]
+        self.tied = [self.column[index] for index, _ in tied]
         self._burst_errors = [burst.error for burst in system.bursts.values()]
         self.own_rows = 2 * self.carried  # from here on, a row is about one step alone
+        self.sensor_rows = self.own_rows + len(tied)
         coupled = [
             output
             for output, forms in enumerate(system.sensors)
             if sum(index in self.column for index in forms[0].function.variables) > 1
         ]
-        self._sensor_rows = {y: row for row, y in enumerate(coupled, self.own_rows + len(tied))}
-        self.height = max(1, self.own_rows + len(tied) + len(coupled))
+        self._row_of = {output: row for row, output in enumerate(coupled, self.sensor_rows)}
+        self.height = max(1, self.sensor_rows + len(coupled))
 
         self._length = 2 * self.width + 2
         blank, ties = np.zeros((self.height, self._length)), np.eye(self.width)
@@ -73,12 +73,6 @@ class Layout:
         """How far each tied variable is from what it is tied to."""
         return [data.noises.estimated[d] for d in self._noisy] + self._burst_errors
 
-    def untied(self, sides: Box, gaps: Box) -> Box:
-        """Bounds on v, where the variables are `ties` @ v."""
-        for column, gap in zip(self._tied, gaps, strict=True):
-            sides[column] = gap
-        return sides
-
     def rows(
         self, last: Belief | None, belief: Belief, measured: Sequence[Target], thorough: bool
     ) -> Array:
@@ -86,27 +80,27 @@ class Layout:
         origin = belief.origin or box
         if self._folded and last:
             origin = origin.copy()
-            for d in self._folded:
+            for d in self._folded.keys() - belief.released if belief.released else self._folded:
                 origin[d] = last.data.noises.estimated[d]
         planes = belief.dynamics or [None] * len(self._system.dynamics)
         for row, plane in enumerate(planes):
             plane = plane and belief.smooth.get(row, plane)
-            if not (plane and self._put_plane(cells, row, 1, plane, origin, data.lapsed)):
+            if not (plane and self._put_plane(cells, row, 1, plane, origin, belief.released)):
                 self._put_offset(cells, row, box[self.variables[row]])
         for row, link in enumerate(belief.links, len(planes)):
-            if link < LARGEST_ENTRY:
+            if link < LARGEST:
                 cells[row * self._length + 1 + row] = 1.0
                 self._put_offset(cells, row, (-link, link))
             else:
                 self._put_offset(cells, row, box[self.variables[row]])
-        if self._tied:
+        if self.tied:
             for row, gap in enumerate(self.gaps(data), self.own_rows):
                 self._put_offset(cells, row, gap)
         for target in measured:
-            if target.output in self._sensor_rows:
+            if target.output in self._row_of:
                 terms, offset = abstracted(target, box, thorough)
                 plane = Plane(terms, iv.subtract(offset, target.value))
-                row = self._sensor_rows[target.output]
+                row = self._row_of[target.output]
                 self._put_plane(cells, row, 1 + self.width, plane, box, ())
         return np.array(cells).reshape(self.height, self._length)
 
@@ -117,7 +111,7 @@ class Layout:
         first: int,
         plane: Plane,
         box: Box,
-        lapsed: tuple[int, ...],
+        released: Collection[int],
     ) -> bool:
         """A variable with no column goes into the offset. So does the noise of a folded unknown,
         which `box` holds in that unknown's place. False if the plane is too steep to be of use."""
@@ -125,13 +119,13 @@ class Layout:
         others, size = [], 0.0
         for slope, index in plane.terms:
             size += abs(slope)
-            if index not in column or index in lapsed or index in self._folded:
+            if index not in column or index in released or index in self._folded:
                 others.append((slope, index))
         low, high = iv.weighted_sum(others, box, plane.offset) if others else plane.offset
-        if not size + abs(low) + abs(high) < LARGEST_ENTRY:
+        if not size + abs(low) + abs(high) < LARGEST:
             return False
         for slope, index in plane.terms:
-            if index in column and index not in lapsed:
+            if index in column and index not in released:
                 cells[start + column[index]] = slope
         self._put_offset(cells, row, (low, high))
         return True
@@ -140,22 +134,6 @@ class Layout:
         start = row * self._length
         cells[start] = 0.5 * (offset[0] + offset[1])
         cells[start + self._length - 1] = 0.5 * (offset[1] - offset[0])
-
-    def relation(self, rows: Array, magnitudes: Array) -> Relation:
-        """What the rows of a single step say of the carried variables."""
-        count = self.carried
-        return Relation.of(rows[:count, : 1 + self.width], rows[:count, -1], magnitudes)
-
-    def with_relation(self, rows: Array, relation: Relation) -> Array:
-        """`rows`, tied to an earlier step by a composed relation."""
-        count, known = self.carried, 1 + self.width
-        rows = rows.copy()
-        rows[:count, :known], rows[:count, -1] = relation.matrix[:, :known], relation.spread
-        if count > 1:
-            slanted = rows[count : 2 * count]
-            mix, slanted[:, :known], slanted[:, -1] = relation.across(known)
-            slanted[:, known : known + count] = -mix
-        return rows
 
 
 def _uses(equations: list[Equation]) -> Counter[int]:
