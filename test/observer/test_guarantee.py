@@ -10,6 +10,7 @@ import pytest
 
 from smio_ros import Observer, load_learned, save_learned
 from smio_ros.arithmetic.function import Function
+from smio_ros.observer.abstraction.proposers import KernelProposer
 from smio_ros.observer.abstraction.solver import Solver
 from support import assert_sound, example, late_widths, run, simulated
 from support.random_models import random_model
@@ -66,6 +67,7 @@ def test_a_loaded_model(seed, tmp_path):
 
 
 def one_iteration(monkeypatch, calls):
+    monkeypatch.setenv("SMIO_SOLVER", "osqp")
     setup = osqp.OSQP.setup
 
     def cut_short(self, *arguments, **settings):
@@ -78,15 +80,21 @@ def one_iteration(monkeypatch, calls):
 def garbage(monkeypatch, calls):
     rng = np.random.default_rng(0)
 
-    def iterate(_self, _costs, points, multipliers, _has_time):
+    def spoil(*arrays):
         calls.append(1)
-        scale = rng.choice([1e-3, 0.1, 1, 1e5, 1e300, math.nan, math.inf, -1])
-        if scale < 0:
-            raise osqp.OSQPException(1)
-        points[:] = scale * rng.normal(size=points.shape)
-        multipliers[:] = scale * rng.normal(size=multipliers.shape)
+        scale = rng.choice([1e-3, 0.1, 1, 1e5, 1e50, 1e300, math.nan, math.inf])
+        for array in arrays:
+            array[:] = scale * rng.normal(size=array.shape)
+        return arrays[0]
 
+    def iterate(_self, _costs, points, multipliers, _has_time):
+        spoil(points, multipliers)
+        if rng.random() < 0.1:
+            raise osqp.OSQPException(1)
+
+    propose = KernelProposer.propose
     monkeypatch.setattr(Solver, "_iterate", iterate)
+    monkeypatch.setattr(KernelProposer, "propose", lambda *given: spoil(propose(*given)))
 
 
 @pytest.mark.parametrize("sabotage", [one_iteration, garbage])
