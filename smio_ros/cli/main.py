@@ -18,6 +18,7 @@ COMMANDS = {
     "check": "validate a model, and state its widths in advance",
     "simulate": "write a log with truth, or publish one over ROS",
     "calibrate": "find noise bounds and Lipschitz constants from healthy logs",
+    "explain": "rank the assumptions that set each width, on a log",
     "node": "run the ROS 2 node",
     "monitor": "raise alarms from a running node's topics",
     "play": "publish a bag over ROS 2, with no rosbag2",

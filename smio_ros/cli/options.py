@@ -8,7 +8,8 @@ from pathlib import Path
 
 from ..errors import SmioError
 from ..model.settings import SETTINGS, checked
-from ..offline.cells import DATE_ORDERS, TIME_UNITS
+from ..model.types import TIME_UNITS
+from ..offline.cells import DATE_ORDERS
 from ..offline.csv_log import CsvOptions
 
 

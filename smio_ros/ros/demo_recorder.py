@@ -11,7 +11,7 @@ from smio_ros.msg import IntervalEstimate, LearnedModel
 
 from ..observer.history.timeline import SECOND
 from ..offline.bags.bag_log import TRUTH_TOPIC
-from ..stream.decoder import nanoseconds
+from ..stream.stamps import nanoseconds
 
 
 class Seen(NamedTuple):

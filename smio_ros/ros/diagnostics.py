@@ -10,12 +10,15 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from ..observer.abstraction.proposers import solver_name
+from ..observer.advice import Advice
 from ..observer.faults.estimate import Estimate, Status
+from ..observer.history.stepper import Stepper
 from ..observer.history.timeline import SECOND
 from ..stream.drops import Cause, Drops
 from .subscriber import Subscriber
 
 _WARN_EVERY = 5.0  # seconds, for each cause
+_SETTLING = 50  # steps, in which wide bounds need no reason
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 
@@ -26,14 +29,15 @@ def _named(estimate: Estimate | None, *statuses: Status) -> list[str]:
 
 
 class Diagnostics:
-    def __init__(self, node: Node, model_name: str, silence_timeout: float) -> None:
+    def __init__(self, node: Node, stepper: Stepper, silence_timeout: float) -> None:
         self.drops = Drops(self._warn)
         self.heard: dict[str, int] = {}  # by signal: when it last had a usable value
         self.counts: Counter[str] = Counter(
             steps=0, faults=0, hurried=0, over_budget=0, clock_jumps=0, slow_predictions=0
         )
         self._node = node
-        self._model_name = model_name
+        self._stepper = stepper
+        self._advice = Advice(stepper.model, stepper.settings)
         self._timeout = silence_timeout
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._warned: dict[str, float] = {}
@@ -52,6 +56,7 @@ class Diagnostics:
     def record(self, estimate: Estimate) -> None:
         counts = self.counts
         counts["steps"] += 1
+        self._advice.add(estimate)
         counts["over_budget"] += estimate.over_budget
         if estimate.fault:
             counts["faults"] += 1
@@ -68,7 +73,9 @@ class Diagnostics:
         self._slowest = max(self._slowest, seconds)
         self.counts["hurried"] += hurried
 
-    def publish(self, subscribers: Sequence[Subscriber], backlog: int, problems: list[str]) -> None:
+    def publish(
+        self, subscribers: Sequence[Subscriber], facts: Mapping[str, object], problems: list[str]
+    ) -> None:
         totals = self.counts.copy()
         totals.update({f"dropped_{cause.label}": self.drops.counts[cause] for cause in Cause})
         totals.update({subscriber.name: subscriber.received for subscriber in subscribers})
@@ -80,7 +87,7 @@ class Diagnostics:
             "rate_hz": f"{recent['steps'] / elapsed:.1f}",
             "mean_step_ms": f"{1e3 * self._busy / max(1, recent['steps']):.3f}",
             "slowest_step_ms": f"{1e3 * self._slowest:.3f}",
-            "backlog": backlog,
+            **facts,
             **{key: count for key, count in totals.items() if not key.startswith("/")},
         }
         message = DiagnosticArray()
@@ -91,6 +98,7 @@ class Diagnostics:
                 self._topic(i, now.sec * SECOND + now.nanosec, recent[i.name] / elapsed)
                 for i in subscribers
             ),
+            self._status("widths", [(_WARN, line) for line in self._why_wide()], {}),
         ]
         self._publisher.publish(message)
         self._reported, self._reported_at = totals, time.monotonic()
@@ -115,6 +123,12 @@ class Diagnostics:
         ]
         return [(level, text) for holds, level, text in checks if holds]
 
+    def _why_wide(self) -> list[str]:
+        if self.counts["steps"] < _SETTLING:
+            return []
+        envelopes = (window.envelope for window in self._stepper.learner.windows)
+        return [line.rstrip(".") for line in self._advice.lines({e.name: e for e in envelopes})]
+
     def _topic(self, subscriber: Subscriber, now: int, rate: float) -> Any:
         silent = [
             signal.name
@@ -137,7 +151,7 @@ class Diagnostics:
             level=max((level for level, _ in findings), default=_OK),
             name=f"{self._node.get_fully_qualified_name()}: {part}",
             message="; ".join(text for _, text in findings) or "ok",
-            hardware_id=self._model_name,
+            hardware_id=self._stepper.model.name,
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
 

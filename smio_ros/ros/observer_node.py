@@ -13,7 +13,9 @@ from rclpy.parameter import Parameter
 from ..errors import SmioError
 from ..model.loader import load_model
 from ..observer.history.stepper import Stepper
+from ..stream.geodesy import Datum
 from .autosave import Autosave
+from .datum import DatumPublisher
 from .diagnostics import Diagnostics
 from .lifecycle import ManagedNode
 from .parameter_files import warn_of_lost_files
@@ -29,7 +31,10 @@ _NAME = "smio"
 class Pipeline:
     """All that exists while the node is configured. Leaving `resources` takes it down."""
 
-    def __init__(self, node: Node, parameters: Parameters, resources: ExitStack) -> None:
+    def __init__(
+        self, node: Node, parameters: Parameters, datums: dict[str, Datum], resources: ExitStack
+    ) -> None:
+        """`datums` is by model file, and outlasts this."""
         if not parameters["model"]:
             raise SmioError("parameter model: not set. Give a model file, as in model:=robot.yaml.")
         model = load_model(parameters["model"])
@@ -38,11 +43,17 @@ class Pipeline:
         )
         self._active = False
         self._autosave = Autosave(stepper, parameters["learned_model"], node.get_logger().error)
-        self._diagnostics = Diagnostics(node, model.name, parameters["silence_timeout"])
+        self._diagnostics = Diagnostics(node, stepper, parameters["silence_timeout"])
         resources.callback(self._diagnostics.close)
         self._publishers = Publishers(node, stepper, parameters, resources)
+        self._datum = None
+        if model.uses_datum:
+            earlier = datums.get(model.path, Datum()).position
+            self._datum = DatumPublisher(node, model, earlier, parameters, resources)
+            datums[model.path] = self._datum.datum
+        datum, publish = datums.get(model.path, Datum()), self._publishers.publish
         self._loop = StepLoop(
-            node, stepper, self._diagnostics, self._publishers.publish, parameters, resources
+            node, stepper, datum, self._diagnostics, publish, parameters, resources
         )
         for service in create_services(node, stepper, self._autosave):
             resources.callback(node.destroy_service, service)
@@ -61,12 +72,19 @@ class Pipeline:
         return lambda: job() if self._active else None
 
     def work(self) -> bool:
-        return self._active and self._loop.work()
+        worked = self._loop.work()
+        if self._datum:
+            self._datum.report_if_new()
+        return worked
 
     def _report(self) -> None:
         broadcaster = self._publishers.broadcaster
         problems = [self._autosave.problem, broadcaster.problem() if broadcaster else ""]
-        self._diagnostics.publish(self._loop.subscribers, self._loop.backlog, problems)
+        facts: dict[str, object] = {"backlog": self._loop.backlog}
+        if self._datum:
+            facts["datum"] = self._datum.datum.position or "waiting for a fix"
+            problems.append(self._datum.problem)
+        self._diagnostics.publish(self._loop.subscribers, facts, problems)
 
     def activate(self) -> None:
         self._publishers.publish_learned()
@@ -90,6 +108,7 @@ class ObserverNode(ManagedNode):
         warn_of_lost_files(self, _NAME, ros_args)
         self._resources = ExitStack()
         self._pipeline: Pipeline | None = None
+        self._datums: dict[str, Datum] = {}
         self._options = Parameters(self, self._set_learning)
 
     def _set_learning(self, active: bool) -> None:
@@ -105,7 +124,7 @@ class ObserverNode(ManagedNode):
 
     def _configure(self) -> None:
         with ExitStack() as resources:
-            self._pipeline = Pipeline(self, self._options, resources)
+            self._pipeline = Pipeline(self, self._options, self._datums, resources)
             self._resources = resources.pop_all()
         self._options.locked = True
 

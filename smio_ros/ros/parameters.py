@@ -30,6 +30,7 @@ OPTIONS = {
     "prediction_rate": Option(0.0, "Hz at which ~/prediction is published; 0 for never", 0, 1000),
     "prediction_lead": Option(0.5, "seconds that ~/prediction looks ahead", 0, 3600),
     "learned_model": Option("", "a file to load the learned model from and save it to"),
+    "datum_file": Option("", "a file that keeps the GPS datum; by default, beside learned_model"),
     "save_period": Option(60.0, "seconds between saves; 0 for never", 0, 10**6),
     "learned_rate": Option(1.0, "Hz at which ~/learned_model is published", 0.001, 100),
     "marker_axes": Option("", "two or three states whose box goes to RViz, such as 'x, y'"),

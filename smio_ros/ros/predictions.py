@@ -21,7 +21,7 @@ class Predictions:
         self, node: Node, stepper: Stepper, parameters: Parameters, resources: ExitStack
     ) -> None:
         self._stepper = stepper
-        self._period = round(SECOND / parameters["prediction_rate"])
+        self._period: int = round(SECOND / parameters["prediction_rate"])
         self._lead = round(SECOND * parameters["prediction_lead"])
         self._publisher = node.create_publisher(IntervalEstimate, "~/prediction", 100)
         resources.callback(node.destroy_publisher, self._publisher)

@@ -111,8 +111,13 @@ class Publishers:
         """These are latched, so they are kept up to date for a subscriber that is yet to come."""
         plain, piecewise = LearnedModel(header=self._header), PiecewiseModel(header=self._header)
         for fields in piecewise_fields(self._stepper):
-            plain.unknowns.append(fill(LearnedUnknown(), without_breaks(fields)))
-            piecewise.unknowns.append(fill(PiecewiseUnknown(), fields))
+            whole = fill(PiecewiseUnknown(), fields)
+            piecewise.unknowns.append(whole)
+            plain.unknowns.append(
+                fill(LearnedUnknown(), without_breaks(fields))
+                if whole.break_argument
+                else whole.between_breaks
+            )
         self._learned.publish(plain)
         self._piecewise.publish(piecewise)
 

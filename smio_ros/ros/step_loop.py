@@ -12,9 +12,10 @@ from ..errors import SmioError
 from ..model.types import Input
 from ..observer.faults.estimate import Estimate
 from ..observer.history.stepper import Stepper
-from ..observer.history.timeline import SECOND
+from ..observer.history.timeline import LATEST_TIME, SECOND
 from ..stream.decoder import Decoder, signals_by_topic
 from ..stream.drops import Cause
+from ..stream.geodesy import Datum
 from ..stream.queue import MOST_PENDING
 from ..stream.stream import Stream
 from .diagnostics import Diagnostics
@@ -25,6 +26,8 @@ from .wait_set import WaitSet, waiting
 
 _SLICE = 0.02  # seconds of work before timers and services get their turn
 _SHED_AT = 4  # times max_lag
+# Seconds for which steps wait, once an index is tied to a joint, for a publisher that contests it.
+_TURN_IF_ALONE, _TURN_IF_SHARED = 0.15, 1.1
 
 
 class StepLoop:
@@ -35,6 +38,7 @@ class StepLoop:
         self,
         node: Node,
         stepper: Stepper,
+        datum: Datum,
         diagnostics: Diagnostics,
         publish: Callable[[Estimate], None],
         parameters: Parameters,
@@ -52,12 +56,14 @@ class StepLoop:
         self._hurrying = False
         self._wait_set: WaitSet | None = None
         self._offset = 0
+        self._waiting_until = 0.0  # by the wall clock
+        self._retractions: dict[Subscriber, int] = {}  # of each that has guessed at a joint
         self._predictions = None
         if parameters["prediction_rate"]:
             self._predictions = Predictions(node, stepper, parameters, resources)
         self.subscribers: list[Subscriber] = []
         for topic, signals in signals_by_topic(stepper.model).items():
-            decoder = Decoder(stepper.model, topic, signals, diagnostics.drops)
+            decoder = Decoder(stepper.model, topic, signals, diagnostics.drops, datum)
             depth = parameters["queue_size"]
             self.subscribers.append(Subscriber(node, decoder, depth, self._receive, self._lose))
             resources.callback(self.subscribers[-1].close)
@@ -92,13 +98,15 @@ class StepLoop:
             stream.lose(s.name for s in subscriber.decoder.signals if isinstance(s, Input))
 
     def _receive(self, subscriber: Subscriber, message: Any) -> None:
-        if (stream := self._stream) is None:
+        if self._stream is None:
             return
         try:
             packet = subscriber.decoder.decode(message, self._now())
         except SmioError as error:
             subscriber.report(str(error))
             return
+        self._follow_guesses(subscriber)
+        stream = self._stream
         for name, value in (*packet.inputs.items(), *packet.outputs.items()):
             if value == value:
                 self._diagnostics.heard[name] = packet.arrival
@@ -109,9 +117,24 @@ class StepLoop:
             self._diagnostics.counts["clock_jumps"] += 1
             self._node.get_logger().warning("the stamps jumped back: restarting from the ranges.")
 
+    def _follow_guesses(self, subscriber: Subscriber) -> None:
+        """An index into a JointState is a guess, until the other publishers have had a turn."""
+        decoder = subscriber.decoder
+        if subscriber not in self._retractions:
+            if decoder.guesses:
+                self._retractions[subscriber] = decoder.retractions
+                turn = _TURN_IF_SHARED if subscriber.publishers > 1 else _TURN_IF_ALONE
+                self._waiting_until = max(self._waiting_until, time.perf_counter() + turn)
+        elif decoder.retractions != self._retractions[subscriber]:
+            self._retractions[subscriber] = decoder.retractions
+            # All that was read through the index may be of another joint. Loaded samples stay.
+            self._stepper.learner.forget_since(-round(LATEST_TIME * SECOND))
+            self._stepper.reset({})
+            self.start()
+
     def work(self) -> bool:
         """Take messages, step and predict, for one slice of time. False while it is stopped."""
-        if not (stream := self._stream):
+        if not self._stream:
             return False
         for subscriber in self.subscribers:
             subscriber.follow_graph()
@@ -122,11 +145,14 @@ class StepLoop:
         while (left := until - time.perf_counter()) > 0:
             if self._predictions:
                 left = min(left, self._predict(self._predictions))
-            self._wait_set.wait(0 if stepped and stream.backlog else left)
+            self._wait_set.wait(0 if stepped and self._stream.backlog else left)
             for subscription, subscriber in own.items():
                 for message, info in waiting(subscription):
                     subscriber.receive(message, info)
-            if stepped := stream.is_ready(self._now()):
+            stream = self._stream
+            if stepped := time.perf_counter() > self._waiting_until and stream.is_ready(
+                self._now()
+            ):
                 self._step(stream)
             if not (stepped and stream.backlog):
                 self._hurrying, self._idle_at = False, time.perf_counter()

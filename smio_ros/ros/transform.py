@@ -14,8 +14,8 @@ from ..errors import SmioError
 from ..model.types import Model
 from ..observer.abstraction.solver import Array
 from ..observer.history.timeline import SECOND
-from ..stream.decoder import nanoseconds
 from ..stream.results import Fields
+from ..stream.stamps import nanoseconds
 from .messages import fill, message_class
 from .parameters import Parameters
 

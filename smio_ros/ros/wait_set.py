@@ -35,10 +35,11 @@ class WaitSet:
 
     def wait(self, seconds: float) -> None:
         """Until a message waits. Those of subscriptions that are not `own` are handled here."""
-        self._wait_set.clear_entities()
-        for handle in self._handles:
-            self._wait_set.add_subscription(handle)
-        self._wait_set.wait(max(0, round(seconds * SECOND)))
+        if seconds > 0:
+            self._wait_set.clear_entities()
+            for handle in self._handles:
+                self._wait_set.add_subscription(handle)
+            self._wait_set.wait(round(seconds * SECOND))
         for subscription in self._others:
             for message, _ in waiting(subscription):
                 subscription.callback(message)
