@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.load:
         stepper.learner.adopt(load_learned(arguments.load, model))
     plot = Plot(arguments.plot, model) if arguments.plot else None
-    summary = Summary(model)
+    summary = Summary(model, settings)
 
     with Progress(arguments.quiet) as progress, ExitStack() as files:
         log = open_log(arguments.log, model, options.csv_options(arguments), progress.warn)
@@ -73,7 +73,10 @@ def run(arguments: argparse.Namespace) -> int:
             save_learned(arguments.save, model, stepper.learner.envelopes())
 
     print(f"{model.name} on {log.path}")
-    print("\n".join(summary.lines({cause.label: n for cause, n in drops.counts.items()})))
-    for name, envelope in stepper.learner.envelopes().items():
+    counts, learned = {c.label: n for c, n in drops.counts.items()}, stepper.learner.envelopes()
+    print("\n".join(summary.lines(counts, learned)))
+    if log.datum:
+        print(f"datum: {log.datum}")
+    for name, envelope in learned.items():
         print(f"learned {name}: {len(envelope.samples)} samples")
     return int(arguments.fail_on_fault and summary.faults > 0)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple, Protocol
 
+from ..model.types import Geodetic
 from ..stream.drops import Drops
 from ..stream.packet import Packet
 
@@ -23,5 +24,9 @@ class Log(Protocol):
     path: str
     topics: Collection[str]  # empty for a table
     progress: float  # the share that has been read
+
+    @property
+    def datum(self) -> Geodetic | None:
+        """Of east, north and up, once it is known."""
 
     def records(self, drops: Drops) -> Iterator[Record]: ...

@@ -12,12 +12,10 @@ from ..model.types import Model
 from ..observer.faults.estimate import Estimate
 from ..observer.history.stepper import Stepper
 from ..observer.history.timeline import SECOND
-from ..stream.results import consistency_fields, estimate_fields, learned_fields
-from .bags.writer import BAG_SUFFIXES, header, new_bag
+from .bags.results import bag_results
+from .bags.writer import BAG_SUFFIXES, new_bag
 from .composer import Composer
 from .simulation import Row
-
-_LEARNED_EVERY = 10 * SECOND
 
 
 def _is_bag(path: Path) -> bool:
@@ -44,7 +42,7 @@ def _new_csv(path: Path) -> Iterator[Any]:
 
 @contextmanager
 def result_writer(path: Path, stepper: Stepper) -> Iterator[Callable[[Estimate], None]]:
-    with _bag_results(path, stepper) if _is_bag(path) else _csv_results(path, stepper) as write:
+    with bag_results(path, stepper) if _is_bag(path) else _csv_results(path, stepper) as write:
         yield write
 
 
@@ -61,32 +59,6 @@ def _csv_results(path: Path, stepper: Stepper) -> Iterator[Callable[[Estimate], 
         ends = [f"{name}_{end}" for name in stepper.system.names for end in ("lower", "upper")]
         writer.writerow(["time", "status", *ends])
         yield write
-
-
-@contextmanager
-def _bag_results(path: Path, stepper: Stepper) -> Iterator[Callable[[Estimate], None]]:
-    latest = learned_at = -1
-
-    def put(topic: str, kind: str, stamp: int, fields: dict[str, Any]) -> None:
-        fields["header"] = header(stamp)
-        bag.write(f"/smio/{topic}", f"smio_ros/msg/{kind}", max(stamp, latest), fields)
-
-    def put_learned() -> None:
-        put("learned_model", "LearnedModel", latest, {"unknowns": list(learned_fields(stepper))})
-
-    def write(estimate: Estimate) -> None:
-        nonlocal latest, learned_at
-        put("estimate", "IntervalEstimate", estimate.stamp, estimate_fields(estimate))
-        put("consistency", "Consistency", estimate.stamp, consistency_fields(estimate))
-        latest = max(latest, estimate.stamp)
-        if latest - learned_at >= _LEARNED_EVERY:
-            learned_at = latest
-            put_learned()
-
-    with new_bag(path) as bag:
-        yield write
-        if latest != learned_at:
-            put_learned()
 
 
 def log_table(model: Model, rows: Iterable[Row]) -> Iterator[list[object]]:

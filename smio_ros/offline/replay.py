@@ -7,8 +7,7 @@ from ..model.types import Model
 from ..observer.faults.estimate import Estimate
 from ..observer.history.stepper import Stepper
 from ..stream.drops import Drops
-from ..stream.queue import MOST_PENDING
-from ..stream.stream import Stream
+from ..stream.stream import MOST_PENDING, Stream
 from .bags.bag import is_bag
 from .bags.bag_log import BagLog
 from .csv_log import CsvLog, CsvOptions
@@ -18,7 +17,7 @@ Scored = tuple[Estimate, Mapping[str, float]]  # with the truth at its stamp, wh
 
 
 def open_log(path: str, model: Model, options: CsvOptions, warn: Callable[[str], None]) -> Log:
-    return BagLog(path, model, warn) if is_bag(Path(path)) else CsvLog(path, model, options)
+    return BagLog(path, model, warn) if is_bag(Path(path)) else CsvLog(path, model, options, warn)
 
 
 def replay(

@@ -15,3 +15,4 @@ class Packet(NamedTuple):
     outputs: Mapping[str, float]  # likewise
     # The size of the noise bound that the message states for a signal. The model's is the floor.
     noises: Mapping[str, float] = MappingProxyType({})
+    offset: int = 0  # nanoseconds to add to a stamp that is taken from the arrival

@@ -1,16 +1,18 @@
 """Packets in any order to estimates in order. Data that cannot be used costs width, never truth."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable
 
 from ..observer.faults.estimate import Estimate
+from ..observer.history.ledger import Entry
 from ..observer.history.stepper import Stepper
-from ..observer.history.timeline import SECOND
-from .clocks import Stamper
+from ..observer.history.timeline import NEVER, SECOND
+from ..observer.history.track import Doubt
+from .clocks import Message, Referee
 from .drops import Cause, Drops
-from .jumps import Entry, Jury, Suspect
 from .packet import UNREADABLE, Packet
-from .queue import Queue
+
+MOST_PENDING = 5000  # messages; beyond this the oldest waits no longer
 
 
 class Stream:
@@ -26,207 +28,154 @@ class Stream:
         drops: Drops,
         emit: Callable[[Estimate], None],
     ) -> None:
-        model, delay = stepper.model, round(stepper.settings.max_delay * SECOND)
-        self.stepper = stepper
-        self.drops = drops
-        self.clock_jumps = 0
-        self._emit = emit
-        self._delay = delay
-        self._far = max(SECOND, round(10 * model.step * SECOND), 2 * delay)
-        names = [signal.name for signal in model.signals]
-        self._queue = Queue(stepper.timeline, names, delay, bool(topics), drops)
-        self._jury = Jury(delay)
-        self._stamper = Stamper(topics)
-        self._last: dict[str, Packet] = {}  # by signal: the packet with its latest stamp
-        self._stepped = 0  # the stamp of the last step
-        self._clock: int | None = None
-        self._now = 0  # the receiver's clock, less its backward jumps
+        if stepper.place is None:
+            stepper.forget_time()  # what an earlier stream left waiting
+        self.stepper, self.drops, self.clock_jumps = stepper, drops, 0
+        self._emit, self._is_table = emit, not topics
+        self._delay = round(stepper.settings.max_delay * SECOND)
+        self._referee = Referee(stepper, topics, self._enter, self._reject, self._restart)
+        self._clock, self._now = NEVER, 0  # the receiver's clock, and that less its backward jumps
 
     @property
     def backlog(self) -> int:
-        return len(self._queue)
+        return len(self.stepper.ledger.stamps) - self.stepper.ledger.head
+
+    @property
+    def wrong_clocks(self) -> dict[str, str]:
+        """For each topic that is set aside, what is wrong with it."""
+        return {
+            topic: f"{topic} is stamped {abs(offset) / SECOND:.3f} s "
+            f"{'ahead of' if offset > 0 else 'behind'} the other topics"
+            for topic, offset in self._referee.wrong_clocks.items()
+        }
+
+    def present(self, clock: int) -> int | None:
+        """The time on the data's clock, at this one on the receiver's."""
+        return self._referee.present(self._tick(clock))
 
     def _tick(self, clock: int) -> int:
-        self._now += max(0, clock - self._clock) if self._clock is not None else 0
-        self._clock = clock
+        self._clock, self._now = clock, self._now + max(0, clock - self._clock)
         return self._now
 
     def push(self, packet: Packet) -> None:
-        now = self._tick(packet.arrival)
         if packet.stamp == UNREADABLE:
             self.lose(packet.inputs)
-        elif packet.stamp is None:
-            if not self._stamper.must_wait(packet):
-                self._admit(Entry(self._stamper.stamp(packet), now, packet))
-        elif packet.stamp == 0 and self._queue.newest and self._queue.newest.stamp > 0:
-            if self._last_stamp(packet) is None and self._queue.newest.stamp < self._far:
-                self._admit(Entry(0, now, packet))  # a clock that has only just started
-            else:
-                self.drops.add(Cause.ZERO_STAMP, packet.topic)
-                self._misdated(packet)
-        else:
-            self._admit(Entry(packet.stamp, now, packet))
-        self._settle(packet.arrival)
+        elif packet.inputs or packet.outputs or self._is_table:
+            self._referee.hear(packet, self._tick(packet.arrival))
+            self._referee.decide(self._now)
 
     def is_ready(self, clock: int) -> bool:
-        now = self._tick(clock)
-        self._settle(clock)
-        queue, jury = self._queue, self._jury
-        return (
-            bool(queue) and queue.is_ready(now) and not (jury.suspects and jury.blocks(queue.head))
-        )
+        """A step is ready once every signal has reached it, or it has waited for `max_delay`."""
+        referee = self._referee
+        referee.decide(now := self._tick(clock))
+        ledger = self.stepper.ledger
+        if not (backlog := self.backlog) or backlog > MOST_PENDING:
+            return backlog > 0
+        head = ledger.entries[-backlog]
+        if referee.suspects and any(  # it may depend on an input whose time is not yet settled
+            each.packet.inputs and each.arrived < head.arrived for each in referee.suspects
+        ):
+            return False
+        start, end = ledger.timeline.span(head.stamp)
+        if self._is_table:  # rows come in order, and the next may be for the same step
+            return ledger.stamps[-1] >= end
+        return now - head.arrived >= self._delay or min(referee.reached.values()) >= start
 
     def step(self, hurried: bool = False) -> None:
-        stamp, inputs, outputs = self._queue.pop()
-        self._stepped = stamp
-        self._emit(self.stepper.advance(stamp, inputs, outputs, hurried))
+        estimate = self.stepper.advance(hurried)
+        if skipped := self.stepper.reader.skipped:
+            self.drops.add(Cause.SKIPPED_BEAT, ", ".join(skipped), max(skipped.values()))
+        self._emit(estimate)
 
     def shed(self, keep: int) -> None:
         """Skip the oldest steps, until at most `keep` messages wait."""
-        before = len(self._queue)
-        while len(self._queue) > keep:
-            self._stepped, inputs, _ = self._queue.pop()
-            self.stepper.skip(self._stepped, inputs)
-        if len(self._queue) < before:
-            self.drops.add(Cause.OVERLOAD, "the queue", before - len(self._queue))
+        if (before := self.backlog) > keep:
+            while self.backlog > keep:
+                self.stepper.skip()
+            self.drops.add(Cause.OVERLOAD, "the queue", before - self.backlog)
 
     def finish(self) -> None:
         """No more data will come, so nothing need wait."""
-        self._settle(None)
+        self._referee.decide(NEVER)
         self._flush()
+
+    def _flush(self) -> None:
+        while self.backlog:
+            self.step()
+        self.stepper.catch_up()
+        if self.stepper.late_faults:  # no later estimate will report them
+            self._emit(self.stepper.advance())
+
+    def _restart(self) -> None:
+        """The learned model is kept. The state and the inputs cannot be."""
+        self._flush()
+        self.clock_jumps += 1
+        self.stepper.reset({})
+        self.stepper.forget_time()
 
     def lose(self, names: Iterable[str]) -> None:
         """Messages for these inputs went missing, at some time after their last values."""
         for name in names:
-            if (stamp := self._queue.reached[name]) is not None:
-                self._make_unknown(name, stamp)
+            last = self._referee.reached[name]
+            self.stepper.ledger.doubt(name, Doubt(last, last, math.nan))
 
-    def _flush(self) -> None:
-        while self._queue:
-            self.step()
+    def _enter(self, message: Message) -> None:
+        (stamp, arrived, packet), ledger = message, self.stepper.ledger
+        inputs, outputs, cause, reached = packet.inputs, packet.outputs, None, self._referee.reached
+        values = {**inputs, **outputs}
+        if ledger.stamps and ledger.stamps[-1] >= (span := ledger.timeline.span(stamp))[0]:
+            if outputs and outputs.keys() & ledger.measured(ledger.between(*span))[0]:
+                cause = Cause.DUPLICATE
+            if had := self._earlier_values(stamp, values):  # any other signals are still welcome
+                if any(str(value) != str(values[name]) for name, value in had.items()):
+                    cause = Cause.FROZEN_STAMP
+                    self._misdated(message, had.keys() & inputs.keys())
+                inputs = {name: value for name, value in inputs.items() if name not in had}
+                outputs = {name: value for name, value in outputs.items() if name not in had}
+                if not (inputs or outputs):
+                    self.drops.add(cause or Cause.DUPLICATE, packet.topic)
+                    return
+        if ledger.enter(Entry(stamp, inputs, outputs, packet.noises, arrived)):
+            cause = Cause.LATE_INPUT
+        elif outputs and stamp < ledger.floor:
+            cause = Cause.LATE
+        if cause:
+            self.drops.add(cause, packet.topic)
+        for name in values:
+            if stamp > reached[name]:
+                reached[name] = stamp
 
-    def _settle(self, clock: int | None) -> None:
-        for packet in self._stamper.released(clock):
-            self._admit(Entry(self._stamper.stamp(packet), self._now, packet))
-        while self._jury.suspects:
-            suspects, believed = self._jury.decide(None if clock is None else self._now)
-            if not suspects:
-                return
-            if believed:
-                self._jump(suspects)
-            else:
-                self._reject(suspects)
+    def _earlier_values(self, stamp: int, names: Collection[str]) -> dict[str, float]:
+        """Of the signals that have had this very stamp. NaN if that is too long ago to know."""
+        had = {name: math.nan for name in names if self._referee.reached[name] == stamp}
+        for entry in self.stepper.ledger.between(stamp, stamp + 1):
+            had |= {n: v for n, v in (*entry.inputs.items(), *entry.outputs.items()) if n in names}
+        return had
 
-    def _last_stamp(self, packet: Packet) -> int | None:
-        stamps = [self._queue.reached[name] for name in (*packet.inputs, *packet.outputs)]
-        return max((stamp for stamp in stamps if stamp is not None), default=None)
+    def _reject(self, message: Message, cause: Cause) -> None:
+        """A stamp far behind may be true or not. Only a table's is believed, or an input's last."""
+        (stamp, _, packet), ledger, reached = message, self.stepper.ledger, self._referee.reached
+        if cause is Cause.LATE:
+            repeats = self._earlier_values(stamp, {*packet.inputs, *packet.outputs})
+            if repeats or (self._is_table and stamp >= ledger.floor):
+                return self._enter(message)
+            if packet.inputs and all(reached[name] < stamp for name in packet.inputs):
+                self._enter(message._replace(packet=packet._replace(outputs={})))
+                return self.drops.add(cause, packet.topic) if packet.outputs else None
+        late = cause is Cause.LATE
+        for name, value in packet.inputs.items():
+            if late or ledger.floor <= stamp < reached[name]:
+                ledger.doubt(name, Doubt(stamp - 1, stamp, value))
+            if cause is Cause.WRONG_CLOCK and reached[name] >= ledger.floor:
+                self.lose([name])  # its last value may have been misdated too
+        self._misdated(message, packet.inputs)
+        where = self.wrong_clocks[packet.topic] if cause is Cause.WRONG_CLOCK else packet.topic
+        return self.drops.add(Cause.LATE_INPUT if late and packet.inputs else cause, where)
 
-    def _is_passed(self, stamp: int) -> bool:
-        place = self.stepper.place
-        return place is not None and self.stepper.timeline.place(stamp) <= place
-
-    def _admit(self, entry: Entry) -> None:
-        stamp, arrived, packet = entry
-        newest, last = self._queue.newest, self._last_stamp(packet)
-        if stamp == last:
-            self._repeat(entry)
-        elif newest and stamp - newest.stamp - max(0, arrived - newest.arrived) > self._far:
-            self._reject(self._jury.accuse(Suspect(entry, ahead=True, far=True)))
-        elif newest and stamp < newest.stamp and self._runs_back(stamp, last):
-            far = newest.stamp - stamp > self._far
-            self._reject(self._jury.accuse(Suspect(entry, ahead=False, far=far)))
-        else:
-            self._reject(self._jury.hear_ordinary(entry))
-            self._accept(entry)
-
-    def _runs_back(self, stamp: int, last: int | None) -> bool:
-        if last is not None and stamp < last:
-            return self._is_passed(stamp) or last - stamp > self._far
-        return self._is_passed(stamp) and self._stepped - stamp > self._far
-
-    def _accept(self, entry: Entry) -> None:
-        stamp, _, packet = entry
-        self._queue.note(entry)
-        for name in (*packet.inputs, *packet.outputs):
-            if self._queue.reached[name] == stamp:
-                self._last[name] = packet
-        if packet.stamp is not None and self._queue.newest is entry:
-            self._stamper.follow(stamp, packet.arrival)
-        if self._is_passed(stamp):
-            self._late(entry)
-        elif packet.inputs or packet.outputs or not self._queue.eager:
-            self._queue.add(entry)
-
-    def _late(self, entry: Entry) -> None:
-        stamp, _, packet = entry
-        if self.stepper.timeline.place(stamp) == self.stepper.place and stamp != self._stepped:
-            if packet.outputs:
-                self.drops.add(Cause.DUPLICATE, packet.topic)
-        else:
-            self.drops.add(Cause.LATE_INPUT if packet.inputs else Cause.LATE, packet.topic)
-        if packet.inputs:
-            self.stepper.amend(stamp, {name: (value,) for name, value in packet.inputs.items()})
-
-    def _differing(self, values: Mapping[str, float]) -> list[str]:
-        """The signals whose value is not the one last accepted."""
-        return [
-            name
-            for name, value in values.items()
-            if (last := self._last.get(name)) and {**last.inputs, **last.outputs}[name] != value
-        ]
-
-    def _repeat(self, entry: Entry) -> None:
-        """Some signals have had this stamp already. Any others are still welcome."""
-        stamp, _, packet = entry
-
-        def part(repeated: bool) -> Packet:
-            inputs, outputs = (
-                {n: v for n, v in values.items() if (self._queue.reached[n] == stamp) == repeated}
-                for values in (packet.inputs, packet.outputs)
-            )
-            return packet._replace(inputs=inputs, outputs=outputs)
-
-        old, new = part(repeated=True), part(repeated=False)
-        if self._differing({**old.inputs, **old.outputs}):
-            self.drops.add(Cause.FROZEN_STAMP, packet.topic)
-            self._misdated(old)
-        elif old.outputs or not (new.inputs or new.outputs):
-            self.drops.add(Cause.DUPLICATE, packet.topic)
-        if new.inputs or new.outputs:
-            self._admit(entry._replace(packet=new))
-
-    def _misdated(self, packet: Packet) -> None:
-        """Its stamp is useless. An input in it changed no more than max_delay ago, if at all."""
-        newest = self._queue.newest
-        for name in self._differing(packet.inputs):
-            last = self._queue.reached[name]
-            assert newest and last is not None
-            recent = min(newest.stamp - self._delay, self._stepped)
-            self._make_unknown(name, max(last, recent) if self._is_passed(last) else last)
-
-    def _make_unknown(self, name: str, stamp: int) -> None:
-        if self._is_passed(stamp):
-            self.stepper.amend(stamp, {name: (math.nan,)})
-        else:
-            self._queue.add(Entry(stamp, self._now, Packet(name, stamp, 0, {name: math.nan}, {})))
-
-    def _reject(self, suspects: list[Suspect]) -> None:
-        for entry, ahead, far in suspects:
-            if ahead:
-                self.drops.add(Cause.FUTURE_STAMP, entry.packet.topic)
-            else:
-                self._accept(entry)
-            if far:
-                self._misdated(entry.packet)
-
-    def _jump(self, suspects: list[Suspect]) -> None:
-        self._flush()
-        if not suspects[0].ahead:  # the learned model is kept; the state and inputs cannot be
-            self.clock_jumps += 1
-            self.stepper.reset({})
-            self.stepper.forget_time()
-            self._queue.forget_time()
-            self._last.clear()
-        self._accept(suspects[0].entry)
-        for suspect in suspects[1:]:
-            self._admit(suspect.entry)
+    def _misdated(self, message: Message, names: Iterable[str]) -> None:
+        """Its stamp is useless. Its inputs took their values shortly before it arrived."""
+        ledger, latency = self.stepper.ledger, self.stepper.latency
+        for name in names if ledger.stamps else ():
+            now = min(self._referee.present(message.arrived) or 0, ledger.stamps[-1] + latency)
+            last, value = self._referee.reached[name], message.packet.inputs[name]
+            ledger.doubt(name, Doubt(max(last, now - latency), max(last, now), value))

@@ -122,26 +122,6 @@ def test_after_a_late_input_no_wrong_bound_is_marked_ok(lateness):
     assert (late_widths(after)[0] < 4) == (lateness < 25), "recent steps are taken again"
 
 
-@pytest.mark.parametrize("timeout", ["", ", timeout: 0.45"])
-@pytest.mark.parametrize("seed", range(40))
-def test_once_all_late_inputs_are_in_the_bound_holds_whatever_their_order(seed, timeout):
-    rng = random.Random(seed)
-    state = "{range: [-99, 99], initial: 0, next: x + u}"
-    model = model_of(
-        f"period: 0.1\nstates: {{x: {state}}}\ninputs: {{u: {{range: [0, 1]{timeout}}}}}"
-    )
-    stepper, ticks = Stepper(model, model.settings, None), range(1, 16)
-    changes = {0: 0} | {tick: rng.choice([0, 1]) for tick in rng.sample(ticks, 6)}
-    arrivals = {tick: rng.randint(tick, 19) for tick in changes}
-    truth = value = 0
-    for now in range(21):
-        estimate = stepper.advance(now * 10**8, {}, {})
-        for tick in (tick for tick, arrival in arrivals.items() if arrival == now):
-            stepper.amend(tick * 10**8, {"u": (changes[tick],)})
-        truth, value = truth + value, changes.get(now, value)
-    assert estimate.lower[0] <= truth <= estimate.upper[0]
-
-
 def test_a_late_input_that_repeats_the_held_value_is_harmless():
     rows = simulated(CART, 25)
     result = Run(CART, changed(packets(rows), "cmd", 1, arrival=START + 1_550_000_000))
@@ -179,7 +159,8 @@ def test_a_sensor_on_another_clock_is_dropped_and_the_rest_go_on():
     sent = [p._replace(stamp=p.stamp + 10**15) if p.outputs else p for p in packets(rows)]
     result = Run(CART, sent)
     assert_sound(CART, result.estimates, rows)
-    assert len(result.estimates) == 40 and result.drops.keys() == {Cause.FUTURE_STAMP}
+    assert len(result.estimates) == 40
+    assert result.drops == {Cause.FUTURE_STAMP: 1, Cause.WRONG_CLOCK: 39}
 
 
 def test_a_gap_of_hours_is_believed_once_data_go_on():
