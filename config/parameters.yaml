@@ -9,15 +9,29 @@
     # Configure and activate at start. Set it to false under a lifecycle manager.
     autostart: true
 
-    # The frame_id of every published header.
+    # The frame_id of every published header, and the robot's own frame in ~/odometry.
     frame_id: map
+    child_frame_id: base_link
+
+    # Publish the pose on /tf, as frame_id -> odom_frame_id. That needs another node's transform from
+    # there to child_frame_id. If there is none, write "" for frame_id -> child_frame_id.
+    publish_tf: false
+    odom_frame_id: odom
+
+    # Publish ~/prediction at this rate in Hz (0: never), for this many seconds ahead.
+    prediction_rate: 0.0
+    prediction_lead: 0.5
 
     # A file for the learned model. It is loaded at start if it exists. While learning is on, it is
     # saved every save_period seconds (0: never), on deactivation and on shutdown.
     learned_model: ""
     save_period: 60.0
 
-    # How often ~/learned_model is published, in Hz.
+    # A file that keeps the GPS datum: written at the first fix, and read at start. If it is not
+    # set and learned_model is, it is that file's name with .datum added.
+    datum_file: ""
+
+    # How often ~/learned_model and ~/piecewise_model are published, in Hz.
     learned_rate: 1.0
 
     # Two or three states, such as "x, y", whose box is published on ~/markers for RViz.

@@ -1,14 +1,16 @@
 """The launch files, with the real `ros2 launch`. They need a sourced workspace."""
 
+import math
 import shutil
 import subprocess
 
 import pytest
 from geometry_msgs.msg import TwistStamped
+from nav_msgs.msg import Odometry
 
 from smio_ros.cli.main import main
 from smio_ros.msg import IntervalEstimate, LearnedModel
-from support import ROOT
+from support import ROOT, recorded
 from support.robot import LATCHED
 
 
@@ -84,3 +86,12 @@ def test_replay_plays_a_bag_into_the_node_and_ends(graph, tmp_path):
     estimates = graph.listen(IntervalEstimate, "/smio/estimate")
     graph.wait(lambda: len(estimates) == 50)
     assert process.popen.wait(40) == 0 and {m.status for m in estimates} == {IntervalEstimate.OK}
+
+
+def test_the_wheeled_example_gives_odometry_from_the_husky_bag(graph):
+    process = launch(graph, "replay", "model:=wheeled", f"bag:={recorded('husky.bag')}", "rate:=8")
+    odometry = graph.listen(Odometry, "/smio/odometry")
+    graph.wait(lambda: process.popen.poll() is not None, seconds=150)
+    assert process.popen.poll() == 0 and "datum: {latitude: 42.37" in process.output
+    assert len(odometry) > 15_000 and "fault" not in process.output
+    assert max(math.hypot(m.pose.pose.position.x, m.pose.pose.position.y) for m in odometry) > 30

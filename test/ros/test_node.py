@@ -3,6 +3,7 @@
 import csv
 import math
 import signal
+import sys
 
 import pytest
 from lifecycle_msgs.msg import State, Transition
@@ -147,6 +148,7 @@ def test_the_lifecycle_and_parameters(graph):
         and set_parameter(graph, "horizon", 3.0).successful
     )
     assert change(Transition.TRANSITION_CONFIGURE) and change(Transition.TRANSITION_ACTIVATE)
+    assert not change(Transition.TRANSITION_CONFIGURE) and not change(99)
     assert "Clean up first" in set_parameter(graph, "horizon", 4).reason
     described = graph.call(
         DescribeParameters, "/smio/describe_parameters", names=[*OPTIONS, *SETTINGS]
@@ -177,8 +179,19 @@ def test_the_lifecycle_and_parameters(graph):
     assert process.stop() == 0
 
 
-def test_two_robots_share_a_graph_by_namespace_and_remapping(graph):
-    estimates = {}
+@pytest.mark.parametrize("failing", ["__init__", "activate"])
+def test_an_error_that_rclpy_would_swallow_is_the_reason_for_status_2(graph, failing):
+    code = "from smio_ros.ros.observer_node import Pipeline; from smio_ros.cli.main import console"
+    code += f"; Pipeline.{failing} = lambda *_: 1 / 0; console()"
+    process = graph.start(sys.executable, "-c", code, "node", "joint")
+    assert process.popen.wait(40) == 2 and "ZeroDivisionError" in process.output
+
+
+def test_two_robots_share_a_graph_by_namespace_and_remapping(graph, tmp_path):
+    estimates, processes = {}, {}
+    keys = "smio: {ros__parameters: {window: 9}}\nleft: {arm: {ros__parameters: {window: 9}}}\n"
+    (tmp_path / "named.yaml").write_text(keys)
+    files = ROOT / "config/parameters.yaml", tmp_path / "named.yaml"
     for name in ("left", "right"):
         remaps = [
             "-r",
@@ -188,7 +201,8 @@ def test_two_robots_share_a_graph_by_namespace_and_remapping(graph):
             "-r",
             f"/joint_states:=/{name}/joints",
         ]
-        graph.smio("node", "joint", ros=[*remaps, "--params-file", ROOT / "config/parameters.yaml"])
+        given = [word for file in files for word in ("--params-file", file)]
+        processes[name] = graph.smio("node", "joint", ros=[*remaps, *given])
     for name, count in (("left", 5), ("right", 8)):
         estimates[name] = graph.listen(IntervalEstimate, f"/{name}/arm/estimate")
         publisher = graph.publisher(JointState, f"/{name}/joints")
@@ -196,6 +210,8 @@ def test_two_robots_share_a_graph_by_namespace_and_remapping(graph):
             publisher.publish(joint_state(row))
     graph.wait(lambda: [len(each) for each in estimates.values()] == [5, 8])
     assert_truth_inside(estimates["left"] + estimates["right"])
+    assert "ignored" not in processes["left"].output
+    assert "'smio' are ignored, because this node is /right/arm" in processes["right"].output
 
 
 def test_the_parameter_file_lists_every_parameter_with_its_default():
@@ -212,6 +228,7 @@ def test_a_node_that_cannot_start_says_why_and_exits_with_2(graph, tmp_path):
         (graph.smio("node", "joint", window=0.5), "parameter window"),
         (graph.smio("node", "tanks"), "has no topic"),
         (graph.smio("node", "joint", learned_model=tmp_path / "damaged.json"), "damaged"),
+        (graph.smio("node", "joint", use_sim_time=1), "use_sim_time"),
         (graph.smio("node", "joint", ros=["--params-file", "absent.yaml"]), "--ros-args"),
     ):
         assert (

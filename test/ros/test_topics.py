@@ -6,7 +6,7 @@ import signal
 from geometry_msgs.msg import PointStamped, Twist, TwistStamped
 from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu
+from sensor_msgs.msg import Imu, JointState
 
 from smio_ros.msg import IntervalEstimate, LearnedModel
 from support import simulated
@@ -172,3 +172,37 @@ def test_inputs_that_the_transport_lost_are_not_held(graph):
     graph.wait(lambda: time_of(joint.estimates[-1]) == ROWS[139].time)
     assert_truth_inside(joint.estimates)
     assert joint.diagnostics.drops() == {"lost": 140 - len(joint.estimates)}
+
+
+def test_a_command_that_was_missed_while_subscribing_again_is_not_the_old_one(graph, tmp_path):
+    (tmp_path / "cart.yaml").write_text(
+        CART.replace("field: twist", "sent: on_change, field: twist")
+    )
+    graph.smio("node", tmp_path / "cart.yaml")
+    estimates, diagnostics = graph.listen(IntervalEstimate, "/smio/estimate"), Diagnostics(graph)
+    commands, imu = graph.publisher(TwistStamped, "/command"), graph.publisher(Imu, "/imu")
+    commands.publish(command(0, 1.0))
+    graph.wait(lambda: estimates)
+    graph.node.destroy_publisher(commands)
+    restarted = graph.node.create_publisher(TwistStamped, "/command", qos_profile_sensor_data)
+    restarted.publish(command(0.1, -1.0))  # before the node can hear it
+    graph.wait(restarted.get_subscription_count)
+    imu.publish(stamped(Imu(), 0.5))
+    graph.wait(lambda: time_of(estimates[-1]) == 0.5)
+    assert estimates[-1].lower[0] < 0.1 - 0.4 < estimates[-1].upper[0]
+    assert diagnostics.drops() == {"lost": 1}
+
+
+def test_no_estimate_rests_on_an_index_that_two_publishers_contest(graph):
+    joint = Joint(graph)
+    gripper = graph.publisher(JointState, "/joint_states")
+    graph.spin_for(0.3)
+    for row in ROWS[:10]:
+        finger = joint_state(row)
+        finger.name, finger.position = ["finger"], [0.5]
+        gripper.publish(finger)
+        graph.spin_for(0.01)
+        joint.publisher.publish(joint_state(row))
+    graph.wait(lambda: "elbow" in joint.process.output and "finger" in joint.process.output)
+    graph.wait(lambda: joint.estimates and time_of(joint.estimates[-1]) == ROWS[9].time)
+    assert_truth_inside(joint.estimates)
