@@ -139,7 +139,7 @@ class _Expander:
         if shared := [column for column in columns if column in outer.cells]:
             block.fail(f"a block around this one has a column '{shared[0]}' too. Rename one")
         for row in rows:
-            self._spend(1 + len(columns) + len(outer.cells))
+            self._spend(SCALAR_COST * (len(columns) + len(outer.cells)) + 1)
             cells = {**outer.cells, **dict(zip(columns, row.value, strict=True))}
             yield _Row(cells, (*outer.lines, _line(row)))
 

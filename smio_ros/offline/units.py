@@ -59,7 +59,7 @@ def disagreements(model: Model, signals: Mapping[str, str], truth: Mapping[str, 
     ]
     angles = {x.name for x in model.states if x.wrap} | {y.name for y in model.outputs if y.wrap}
     return [
-        f"{column} is in '{stated[:40]}', but the model has '{unit}'"
+        f"{column} is in {stated[:40]!r}, but the model has '{unit}'"
         for column, stated, given in expected
         if (unit := given or "rad" * (column.removeprefix("true_") in angles))
         and plain_unit(stated) not in ("", plain_unit(unit))

@@ -73,6 +73,28 @@ def test_format_1_reads_whole():
         ('"effort[0]"', "effort[0]", "not valid YAML.*quotes"),
         (', field: "effort[0]"', "", "both topic and field"),
         ("    range: [-3, 3]", "\trange: [-3, 3]", "not tabs"),
+        ("noise: 2.0e-5", "burst: -1", "angle.burst: must be at least 0"),
+        ("noise: 2.0e-5", "burst: [-1, 1]", "angle.burst: give one size"),
+        ("{speed: 1.5}", "{speed: 1.5}, breaks: [0]", "which argument"),
+        ("{speed: 1.5}", "{speed: 1.5}, breaks: {angle: [0]}", "breaks.angle: .*: speed"),
+        ("{speed: 1.5}", "{speed: 1.5}, breaks: {speed: [[1, 0]]}", "reversed"),
+        ("lipschitz: {speed: 1.5}", "breaks: {speed: 0}", "Add 'lipschitz'"),
+        ('"effort[0]"', '"effort[0]", sent: often', "auto, steadily, on_change"),
+        ('"effort[0]"', '"effort[0]", stamp_unit: ms', "Name it, as in 'stamp:"),
+        ('"effort[0]"', '"effort[0]", stamp: 5', "not header, arrival or a field"),
+        ('"effort[0]"', '"effort[0]", time_offset: 1e12', "in seconds"),
+        ('"effort[0]"', '"effort[0]", valid: a = 1', "'a = 1' is not a condition"),
+        ('"effort[0]"', '"effort[0]", valid: 0 < a < 1', "not a condition"),
+        ('"effort[0]"', '"effort[0]", valid: true', "not a condition"),
+        ('"effort[0]"', """"effort[0]", valid: a < 'b'""", "== or != only"),
+        ('"effort[0]"', '"effort[0]", sigmas: 3', "which field states the noise"),
+        ('"effort[0]"', '"effort[0]", variance: v', "sigmas: 4"),
+        ('"effort[0]"', '"effort[0]", sigmas: 3, variance: v', "torque: .*never 0"),
+        ("noise: 0.01", "noise: 0, sigmas: 3, variance: v", "tachometer.noise: .*never 0"),
+        ("name: joint", "datum: [48, 11, 0]", "datum: write it as"),
+        ("name: joint", "datum: {latitude: 148, longitude: 11}", "latitude: .*degrees"),
+        ("name: joint", "odometry: {twist: {vx: speed}}", "'pose' is missing"),
+        ("name: joint", "odometry: {pose: {yow: angle}}", "Did you mean 'yaw'"),
         ("name: joint", "observer: {horizon: 1e9}", "observer.horizon: .*limit of 1000"),
         ("name: joint", "observer: {window: 1e9}", "observer.window: .*limit"),
         ("name: joint", "observer: {method: kalman}", "horizon, paper"),
@@ -95,6 +117,20 @@ def test_format_1_reads_whole():
 def test_a_mistake_gets_one_message_with_file_place_and_cure(old, new, words):
     with pytest.raises(SmioError, match=f"(?s)^joint.yaml(?=:).*{words}"):
         model_from_text(example_text("joint", (old, new)), "joint.yaml")
+
+
+def test_breaks_are_sorted_and_joined_for_each_argument():
+    breaks = "{angle: 0, speed: 1}, breaks: {speed: [3, [0, 1], [-1, 0.5], 1]}"
+    (friction,) = model_from_text(example_text("joint", ("{speed: 1.5}", breaks)), "").unknowns
+    assert friction.lipschitz.breaks == ((), ((-1, 1), (3, 3)))
+    assert load_model("joint").unknowns[0].lipschitz.breaks == ()
+
+
+@pytest.mark.parametrize(("key", "first", "second"), [("stamp", "a", "b"), ("time_offset", 1, 2)])
+def test_the_signals_of_a_topic_must_agree_on_its_time(key, first, second):
+    changes = [('t[0]"', f't[0]", {key}: {first}'), ('y[0]"', f'y[0]", {key}: {second}')]
+    with pytest.raises(SmioError, match=f"/joint_states is already {first}. Give it one {key}"):
+        model_from_text(example_text("joint", *changes), "")
 
 
 @pytest.mark.parametrize(
@@ -138,9 +174,9 @@ def test_unreadable_files_are_explained(tmp_path):
 
 def test_a_mutated_file_loads_and_steps_or_is_explained():
     rng, outcomes = random.Random(0), set()
-    pieces = [*"{}[]:,-*&!|>'\"\n\t ()^/0e.", "1e99", "dt", "pi", "log(0)", "<<: ", "\0", "? "]
+    pieces = [*"{}[]:,-*&!|>'\"\n\t ()^/0e.", "1e99", "dt", "pi", "log(0)", "<<: ", "\0", "? ", "$"]
     for _ in range(150):
-        text = example_text(rng.choice(["joint", "heater"]))
+        text = example_text(rng.choice(["joint", "heater", "beacons"]))
         at = rng.randrange(len(text))
         text = text[:at] + rng.choice(pieces) + text[at + rng.randrange(4) :]
         try:

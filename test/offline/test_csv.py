@@ -57,6 +57,9 @@ FORMS = {
     "empty rows": CLEAN.replace("\n", "\n\n,,,,,\n"),
     "trailing delimiters": CLEAN.replace("\n", ",,\n"),
     "units in the header": CLEAN.replace("time,torque", "Time [s],torque (N m)"),
+    "a row of units": CLEAN.replace("note\n", "note\ns,N m,rad,rad/s,rad/s,text\n"),
+    "units spelled otherwise": CLEAN.replace("note\n", "note\n[sec],[N·m],radians,rad s-1,-\n"),
+    "milliseconds in a row of units": times("{}").replace("note\n", "note\nms,Nm,,,,\n"),
     "milliseconds in the header": times("{}").replace("time", "time_ms"),
     "epoch": times("1700000000.{:03d}"),
     "iso stamps": times("2024-03-01T12:00:00.{:03d}+01:00"),
@@ -104,6 +107,11 @@ def test_an_ambiguous_file_names_the_cause_and_takes_the_answer(content, words, 
         (CLEAN.replace(",b", ',"b'), "quote"),
         (CLEAN.replace("0.06", "1e99999"), "too large"),
         (CLEAN.replace("torque", "torque [mN m]"), "no column 'torque'"),
+        (CLEAN.replace("note\n", "note\ns,mN m\n"), ":2: torque is in 'mN m'.*'N m'"),
+        (CLEAN.replace("note\n", "note\ns,,deg\n"), ":2: encoder is in 'deg'.*'rad'"),
+        (CLEAN.replace("note\n", "note\ns,,,,rpm\n"), ":2: true_speed is in 'rpm'"),
+        (CLEAN.replace("note\n", "note\nmin\n"), "unknown unit 'min'"),
+        (CLEAN.replace("note\n", "note\nms\n").replace("time", "time [s]"), "another unit"),
         (times("12:00.{}"), "hours, minutes and seconds"),
         ("".join(CLEAN.splitlines(True)[i] for i in (0, 4, 3, 2, 1)), "backward"),
         (CLEAN.partition("\n")[0], "no rows"),
@@ -121,6 +129,30 @@ def test_a_last_row_cut_short_and_a_nan_input_are_counted(tmp_path):
     rows, drops = read(tmp_path, CLEAN.replace("0.75", "NaN") + "0.08,0.1")
     assert len(rows) == 4 and math.isnan(rows[2][1]["torque"])
     assert drops == {Cause.MALFORMED: 1, Cause.NOT_FINITE: 1}
+
+
+def test_a_condition_and_a_stated_noise_are_read_from_columns(tmp_path):
+    keys = 'valid: "quality > 1", sigmas: 2, deviation: error, noise: 0.01'
+    model, warnings = example("joint", ("noise: 0.01", keys)), []
+    path, drops = tmp_path / "log.csv", Drops(lambda *_: None)
+
+    def packets(columns):
+        rows = "0,0,0,1,2,0.5\n0.02,0,0,1,1,0.5\n0.04,0,0,1,,0.5\n0.06,0,0,1,2,\n"
+        path.write_text(f"time,torque,encoder,tachometer,{columns}\n{rows}")
+        log = CsvLog(str(path), model, CsvOptions(), warnings.append)
+        return [record.packet for record in log.records(drops)]
+
+    read = packets("quality,/joint_states/error")
+    assert [packet.outputs["tachometer"] == 1 for packet in read] == [True, False, False, True]
+    assert [dict(packet.noises) for packet in read] == [
+        pytest.approx({"tachometer": 1}),
+        {},
+        {},
+        {},
+    ]
+    assert drops.counts == {Cause.NOT_VALID: 2} and not warnings
+    assert all(packet.outputs["tachometer"] == 1 for packet in packets("qualty,error"))
+    assert "no column 'quality'" in warnings[0]
 
 
 def test_a_mutated_file_is_read_or_explained(tmp_path):
