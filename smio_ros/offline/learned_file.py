@@ -11,7 +11,7 @@ from ..arithmetic import interval as iv
 from ..errors import SmioError
 from ..files import PathLike, read_bytes, written_whole
 from ..model.loader import model_from_text
-from ..model.types import Model
+from ..model.types import LOCAL_AXES, Input, Model, Output
 from ..observer.abstraction.belief import Sample
 from ..observer.learning.envelope import Envelope, empty_envelope
 
@@ -20,12 +20,14 @@ FORMAT = 1
 LARGEST_FILE = 256 * 1024 * 1024  # bytes
 _AGAIN = "Restore it from a copy, or move it aside to learn again."
 # What the samples' proofs rest on. Names of topics, units, initial boxes and tuning are not here.
+_READING = ("source.scale", "source.offset", "source.time_offset", "source.stated_noise")
 _ASSUMED = {
     "states": ("next", "range", "noise", "burst", "wrap"),
-    "inputs": ("range", "noise", "timeout", "source.scale", "source.offset"),
+    "inputs": ("range", "noise", "timeout", *_READING),
     "unknowns": ("range", "static", "lipschitz", "noise"),
-    "outputs": ("value", "noise", "wrap", "source.scale", "source.offset"),
+    "outputs": ("value", "noise", "wrap", *_READING),
 }
+_KEYS = {"static": "kind", "stated_noise": "sigmas"}  # as the model file has them
 
 
 def _checksum(content: object) -> str:
@@ -70,6 +72,11 @@ def load_learned(path: PathLike, model: Model) -> dict[str, Envelope]:
                 f"{path}: learned under other assumptions: {difference} differs in {model.path}. "
                 "Use the model that it was learned with, or move the file aside to learn again."
             )
+        if not model.datum and (names := _learned_by_place(model)):
+            raise SmioError(
+                f"{path}: {names[0]} was learned by place, from a first fix that differs in each "
+                f"run. Give {model.path} a 'datum', and move the file aside to learn again."
+            )
         return {
             unknown.name: _filled(empty_envelope(model, unknown), content["unknowns"][unknown.name])
             for unknown in model.unknowns
@@ -102,9 +109,22 @@ def _assumptions(model: Model) -> dict[str, object]:
                     cuts = zip(value.arguments, value.breaks, strict=False)
                     found[f"{section}.{entry.name}.breaks"] = {a: b for a, b in cuts if b}
                     value = dict(pairs), value.euclidean
-                word = "kind" if key == "static" else key.rpartition(".")[2]
-                found[f"{section}.{entry.name}.{word}"] = value
+                word = key.rpartition(".")[2]
+                found[f"{section}.{entry.name}.{_KEYS.get(word, word)}"] = value
+    if _learned_by_place(model):
+        found["datum"] = str(model.datum)
     return found
+
+
+def _learned_by_place(model: Model) -> list[str]:
+    """The unknowns with an argument that is measured from the datum."""
+
+    def is_local(signal: Input | Output) -> bool:
+        return (signal.source.field or "").rpartition(".")[2] in LOCAL_AXES
+
+    placed = {signal.name for signal in model.inputs if is_local(signal)}
+    placed.update(*(signal.value.names for signal in model.outputs if is_local(signal)))
+    return [d.name for d in model.unknowns if d.lipschitz and placed & {*d.lipschitz.arguments}]
 
 
 def _differences(earlier: Model, now: Model) -> Iterator[str]:

@@ -130,7 +130,7 @@ def test_a_file_of_format_1_still_opens_whole():
     ("damage", "words"),
     [
         (lambda text: text[: len(text) // 2], "cut short"),
-        (lambda text: text.replace("[[[0.", "[[[1.").replace("[[[-0.", "[[[-1."), "checksum"),
+        (lambda text: text.replace("]]]", "]], [[0, 0], [0, 0]]]"), "checksum"),
         (lambda text: text.replace('"format": 1', '"format": 2'), "Upgrade"),
         (lambda _: "[]", "not a learned model"),
         (lambda _: "[" * 100_000, "not a learned model"),
@@ -155,6 +155,28 @@ def test_a_damaged_file_is_refused_with_the_reason(saved, damage, words):
 def test_other_assumptions_are_refused_by_name(saved, old, new, key):
     with pytest.raises(SmioError, match=f"other assumptions: {key}"):
         load_learned(saved, example("joint", (old, new)))
+
+
+def test_what_was_learned_by_place_needs_the_same_datum(tmp_path):
+    def robot(argument, datum=""):
+        return model_of(
+            f"period: 1\n{datum}\nstates: {{x: {{range: [-9, 9], next: x + d}}}}\n"
+            "inputs: {u: {range: [0, 1]}}\n"
+            f"unknowns: {{d: {{range: [-1, 1], lipschitz: {{{argument}: 1}}}}}}\n"
+            "outputs: {y: {value: x, noise: 1, topic: /fix, field: east}}"
+        )
+
+    def reload(first, second):
+        save_learned(tmp_path / "learned.json", first, Observer(first).learned)
+        return load_learned(tmp_path / "learned.json", second)
+
+    here, there = (f"datum: {{latitude: {n}, longitude: 0}}" for n in (1, 2))
+    assert "d" in reload(robot("x", here), robot("x", here))
+    assert "d" in reload(robot("u"), robot("u", there))
+    with pytest.raises(SmioError, match="other assumptions: datum"):
+        reload(robot("x", here), robot("x", there))
+    with pytest.raises(SmioError, match="first fix"):
+        reload(robot("x"), robot("x"))
 
 
 def test_topics_tuning_and_spelling_are_not_assumptions(saved):

@@ -1,0 +1,35 @@
+"""Draws the README's picture of a simulated outdoor robot: python docs/track.py"""
+
+import itertools
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from smio_ros import Observer, load_model
+from smio_ros.offline.plot.panels import BAND, TRUTH
+from smio_ros.offline.plot.recording import Recording
+from smio_ros.offline.plot.track import SWEPT, Track, pose_of
+from smio_ros.offline.simulation import Plant
+
+model = load_model("outdoor")
+observer, recording = Observer(model), Recording(model)
+for time, inputs, outputs, truth in itertools.islice(Plant(model), 2300):
+    estimate = observer.step(time, inputs, outputs)
+    recording.add(time, estimate.statuses, estimate.lower, estimate.upper, truth)
+
+figure = Figure(figsize=(9, 3.2), constrained_layout=True)
+whole, end = figure.subplots(1, 2, gridspec_kw={"width_ratios": (5, 3)})
+track = Track(model, pose_of(model) or {}, recording.series())
+track.draw_whole(whole)
+track.draw_end(end)
+whole.set_title("Wheel speed, a biased gyro, 1 Hz fixes, no compass", loc="left", fontsize="medium")
+end.set_title("The last few seconds", loc="left", fontsize="medium")
+keys = [
+    Patch(facecolor=SWEPT, edgecolor=BAND, label="must be inside"),
+    end.patches[0],
+    Line2D([], [], color=TRUTH, lw=0.8, label="truth"),
+]
+whole.legend(handles=keys, loc="best", fontsize="small", frameon=False)
+figure.savefig(Path(__file__).with_suffix(".png"), dpi=100)
