@@ -103,7 +103,7 @@ class Decoder:
     @property
     def guesses(self) -> bool:
         """Whether an index stands for a joint that another publisher may yet contest."""
-        return any(each.joint and not each.doubt for each in self._joints.indexed.values())
+        return any(j.joint is not None and not j.doubt for j in self._joints.indexed.values())
 
     @property
     def retractions(self) -> int:

@@ -36,10 +36,12 @@ class Cause(Enum):
     )
     WRONG_CLOCK = (
         "the topic is stamped by another clock than the rest. Synchronise the clocks, or set "
-        "'time_offset' or 'stamp: arrival'"
+        "'time_offset' or 'stamp: arrival'. If it is only that late, raise max_latency"
     )
-    LATE = "a message came after its step. Raise max_delay, or check the clocks"
-    LATE_INPUT = "an input came after its step. Raise max_delay, or check the clocks"
+    LATE = "a message came too long after its stamp. Raise max_latency, or check the clocks"
+    LATE_INPUT = (
+        "an input came after steps that assumed another value. Raise max_delay, or check the clocks"
+    )
     LOST = "the transport lost messages. Publish reliably, or raise queue_size"
     SKIPPED_BEAT = (
         "an input that comes at a steady beat skipped one, so it is its range for the gap. "

@@ -36,9 +36,10 @@ class NamedJoint:
 
 
 class IndexedJoint:
-    """An index follows the joint that first had it when the same joints come in another order.
+    """An index follows the joint that first had it, when a publisher changes its list.
 
-    If another set of joints has a rival at that index, nobody can say which was meant.
+    But if a message has a rival at the index and lacks that joint, or two lists take turns, then
+    publishers differ, and nobody can say which joint was meant.
     """
 
     def __init__(self, array: str, index: int) -> None:
@@ -46,25 +47,29 @@ class IndexedJoint:
         self.doubt = ""
         self._array = array
         self._index = index
-        self._listed: Sequence[str] | None = None  # with the joint, in its first message
+        self._first: list[str] | None = None  # the names that came with the joint
+        self._is_contested = False  # by the last message
+        self._contests = 0
 
     def index(self, names: Sequence[str], length: int) -> int:
-        if not self.doubt:
-            if names == self._listed:
-                return self._index
-            here = self._joint_in(names, length)
-            if self.joint is None and here is not None:
-                self.joint, self._listed = here, list(names)
-            if here == self.joint and here is not None:
-                return self._index
-            is_uncontested = here is None or sorted(names) == sorted(self._listed or ())
-            if self.joint and self.joint in names and is_uncontested:
-                return names.index(self.joint)
-            if here is None and names:
-                raise Absent(Cause.SHORT_ARRAY, names, self.joint is not None)
-            if here is None:
-                raise Unreadable(Cause.SHORT_ARRAY)
-            self.doubt = self._choice(self.joint or "", here)
+        if self.doubt:
+            raise Unreadable(Cause.AMBIGUOUS_JOINT, self.doubt)
+        here = self.joint if names == self._first else self._joint_in(names, length)
+        if self.joint is None and here is not None:
+            self.joint, self._first = here, list(names)
+        if here is not None and here == self.joint:
+            self._is_contested = False
+            return self._index
+        contested = here is not None and sorted(names) != sorted(self._first or ())
+        self._contests += contested and not self._is_contested
+        self._is_contested = contested
+        if self.joint and self.joint in names and self._contests < 2:
+            return names.index(self.joint)
+        if here is None and names:
+            raise Absent(Cause.SHORT_ARRAY, names, self.joint is not None)
+        if here is None:
+            raise Unreadable(Cause.SHORT_ARRAY)
+        self.doubt = self._choice(self.joint or "", here)
         raise Unreadable(Cause.AMBIGUOUS_JOINT, self.doubt)
 
     def _joint_in(self, names: Sequence[str], length: int) -> str | None:

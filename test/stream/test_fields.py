@@ -90,13 +90,20 @@ def test_a_joint_that_nobody_lists_is_named_once_all_have_had_their_turn(message
     assert "among elbow" in read.warnings[0]
 
 
-@pytest.mark.parametrize("rival", [["finger"], ["finger", "elbow"], []])
+@pytest.mark.parametrize("rival", [["finger"], []])
 def test_an_index_that_two_joints_contest_is_never_read_again(rival, message):
     read, elbow = Reader("position[0]"), message("JointState", name=["elbow"], position=[1])
     assert read(elbow) == 1 and read.decoder.guesses
     assert read(message("JointState", name=rival, position=[2, 3])) is Cause.AMBIGUOUS_JOINT
     assert read(elbow) is Cause.AMBIGUOUS_JOINT and read.decoder.retractions == 1
     assert all(f"position[{name}]" in read.warnings[0] for name in ["elbow", *rival])
+
+
+def test_an_index_follows_a_list_that_changes_but_not_two_that_take_turns(message):
+    read, alone = Reader("position[0]"), message("JointState", name=["elbow"], position=[1])
+    merged = message("JointState", name=["finger", "elbow"], position=[2, 3])
+    assert [*map(read, (alone, merged, merged, alone))] == [1, 3, 3, 1]
+    assert read(merged) is read(alone) is Cause.AMBIGUOUS_JOINT
 
 
 IMU = {"angular_velocity": {"z": 2}, "linear_acceleration": {"x": 2}}
