@@ -25,6 +25,18 @@ class Plane(NamedTuple):
     def over(self, box: Sequence[Interval]) -> Interval:
         return iv.weighted_sum(self.terms, box, self.offset)
 
+    def less_variable(self, index: int, box: Sequence[Interval]) -> "Plane":
+        """The abstraction, over the box, of the function less one variable."""
+        terms, own = [], 0.0
+        for term in self.terms:
+            if term[1] == index:
+                own = term[0]
+            else:
+                terms.append(term)
+        terms.append((own - 1.0, index))
+        error = 2 * iv.EPSILON * abs(own) * iv.magnitude(box[index])  # `own` may have been rounded
+        return Plane(terms, iv.add(self.offset, (-error, error)))
+
 
 # The slot of a step's result; its operation, or None for a weighted sum; the slots of an
 # operation's arguments, the second being -1 if there is only one; a sum's terms and offset.

@@ -107,6 +107,20 @@ def test_the_envelope_is_its_formula_rounded_outward(lipschitz):
             assert reach < exact ** (1 / power) + 1e-13 * (far + size + abs(value))
 
 
+@pytest.mark.parametrize(("argument", "linked"), [("x", True), ("u", False)])
+def test_a_lapsed_input_cuts_the_link_only_of_an_unknown_that_takes_it(argument, linked):
+    model = model_of(f"""max_step: 1
+states: {{x: {{range: [-9, 9], initial: 0, next: x + 0.001*u}}}}
+inputs: {{u: {{range: [-1, 1], timeout: 0.5}}}}
+unknowns: {{d: {{range: [-9, 9], lipschitz: {{{argument}: 1}}}}}}
+outputs: {{y: {{value: d, noise: 0.01}}}}""")
+    observer = Observer(model, learning=False)
+    for time in range(4):
+        observer.step(0.1 * time, {"u": 0}, {"y": 1})
+    estimate = observer.step(1.2)
+    assert (estimate.upper[1] < 1.1) == linked
+
+
 def test_an_angle_argument_is_near_across_the_wrap():
     unknowns = "unknowns: {d: {range: [-9, 9], lipschitz: {a: 1}}}"
     model = model_of(f"period: 1\nstates: {{a: {{wrap: true, next: a}}}}\n{unknowns}")

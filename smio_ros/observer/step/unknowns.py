@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from ...arithmetic import angles
 from ...arithmetic import interval as iv
-from ...arithmetic.function import Plane
 from ...arithmetic.interval import Box, Interval
 from ..abstraction.belief import Belief, Sample
 from ..abstraction.system import Learned, System
@@ -25,7 +24,9 @@ class Unknowns:
         belief.links = [math.inf] * len(self._each)
         if last and belief.origin:
             for n in self._dynamic:
-                changes = None if belief.data.lapsed else last.changes
+                # A released argument may have moved again since its change was bounded.
+                moved = belief.released and {*belief.released} & {*self._each[n][0].arguments}
+                changes = None if moved else last.changes
                 self._narrow(n, last, belief, belief.origin, changes)
         else:
             for n in self._dynamic:  # no h gave a first d, so its h is any value that could have
@@ -46,9 +47,8 @@ class Unknowns:
         value = envelope.over(arguments)
         if changes is not None and envelope.breaks.exist:
             earlier = belief.origin if learned.unknown.static else last and last.origin
-            if not (
-                earlier and envelope.breaks.join([earlier[i] for i in learned.arguments], arguments)
-            ):
+            before = earlier and [earlier[i] for i in learned.arguments]
+            if not (before and envelope.breaks.join(before, arguments)):
                 changes = None  # h may have jumped
         if last and changes is not None:
             link = belief.links[n] = envelope.reach([changes[i] for i in learned.arguments])
@@ -61,7 +61,8 @@ class Unknowns:
         for index in self._arguments:
             step = iv.subtract(belief.box[index], origin[index])
             if index < len(belief.dynamics) and (plane := belief.dynamics[index]):
-                step = iv.meet(step, _increment(plane, index, origin))
+                # next(x) - x is far narrower than the two boxes' difference.
+                step = iv.meet(step, plane.less_variable(index, origin).over(origin))
             changes[index] = iv.magnitude(
                 angles.principal(step) if index in self._wrapped else step
             )
@@ -74,19 +75,6 @@ class Unknowns:
                 linked = iv.add((-belief.links[n], belief.links[n]), noise)
                 changes[index] = min(changes[index], iv.magnitude(linked))
         return changes
-
-
-def _increment(plane: Plane, index: int, origin: Box) -> Interval:
-    """Bounds on next(x) - x, which are far narrower than the two boxes' difference."""
-    terms, own = [], 0.0
-    for term in plane.terms:
-        if term[1] == index:
-            own = term[0]
-        else:
-            terms.append(term)
-    terms.append((own - 1.0, index))
-    error = 2 * iv.EPSILON * abs(own) * iv.magnitude(origin[index])  # `own` may have been rounded
-    return iv.weighted_sum(terms, origin, iv.add(plane.offset, (-error, error)))
 
 
 def narrow_unknown(learned: Learned, belief: Belief, value: Interval) -> None:
