@@ -52,10 +52,11 @@
     # horizon, or paper for the paper's observer.
     # method: horizon
 
-    # Past steps in the linear program. 0 keeps boxes only: fast, but blind to what no sensor sees.
-    # horizon: 10
+    # The most keyframes in the linear program. Raise it if a bias or another slow state should be
+    # narrower. 0 keeps boxes only: fast, but blind to what no sensor sees.
+    # horizon: 20
 
-    # Solver effort for each bound. Less is faster and wider, and never wrong.
+    # The most solver iterations for each bound. Less is faster and wider, and never wrong.
     # iterations: 36
 
     # Seconds that a step may take before it returns the wider bounds that it has. 0: no limit.
@@ -78,3 +79,6 @@
 
     # Seconds that a message waits for slower topics. Set it above your largest transport delay.
     # max_delay: 0.1
+
+    # Seconds that a topic may lag the others, and still be used, before its clock is doubted.
+    # max_latency: 0.45

@@ -80,6 +80,7 @@ class Pipeline:
     def _report(self) -> None:
         broadcaster = self._publishers.broadcaster
         problems = [self._autosave.problem, broadcaster.problem() if broadcaster else ""]
+        problems += self._loop.wrong_clocks
         facts: dict[str, object] = {"backlog": self._loop.backlog}
         if self._datum:
             facts["datum"] = self._datum.datum.position or "waiting for a fix"

@@ -16,8 +16,7 @@ from ..observer.history.timeline import LATEST_TIME, SECOND
 from ..stream.decoder import Decoder, signals_by_topic
 from ..stream.drops import Cause
 from ..stream.geodesy import Datum
-from ..stream.queue import MOST_PENDING
-from ..stream.stream import Stream
+from ..stream.stream import MOST_PENDING, Stream
 from .diagnostics import Diagnostics
 from .parameters import Parameters
 from .predictions import Predictions
@@ -55,7 +54,7 @@ class StepLoop:
         self._idle_at = 0.0
         self._hurrying = False
         self._wait_set: WaitSet | None = None
-        self._offset = 0
+        self._clock_jumps = 0  # of this stream
         self._waiting_until = 0.0  # by the wall clock
         self._retractions: dict[Subscriber, int] = {}  # of each that has guessed at a joint
         self._predictions = None
@@ -72,19 +71,25 @@ class StepLoop:
     def backlog(self) -> int:
         return self._stream.backlog if self._stream else 0
 
+    @property
+    def wrong_clocks(self) -> list[str]:
+        """For each topic that is set aside, its offset and the cure."""
+        found = self._stream.wrong_clocks.values() if self._stream else ()
+        return [f"{text}: {Cause.WRONG_CLOCK.value}" for text in found]
+
     def start(self) -> None:
         if self._stepper.place is not None:  # what happened while it was stopped is not known
             self._stepper.reset({})
             self._stepper.forget_time()
         topics = [subscriber.decoder.topic for subscriber in self.subscribers]
         self._stream = Stream(self._stepper, topics, self._diagnostics.drops, self._emit)
+        self._clock_jumps = 0
 
     def stop(self) -> None:
         self._stream = None
 
     def _emit(self, estimate: Estimate) -> None:
         self._publish(estimate)
-        self._offset = estimate.stamp - self._now()
         self._diagnostics.record(estimate)
 
     def _now(self) -> int:
@@ -106,16 +111,11 @@ class StepLoop:
             subscriber.report(str(error))
             return
         self._follow_guesses(subscriber)
-        stream = self._stream
         for name, value in (*packet.inputs.items(), *packet.outputs.items()):
             if value == value:
                 self._diagnostics.heard[name] = packet.arrival
-        jumps = stream.clock_jumps
         self._taken_at.append(time.perf_counter())
-        stream.push(packet)
-        if stream.clock_jumps != jumps:
-            self._diagnostics.counts["clock_jumps"] += 1
-            self._node.get_logger().warning("the stamps jumped back: restarting from the ranges.")
+        self._stream.push(packet)
 
     def _follow_guesses(self, subscriber: Subscriber) -> None:
         """An index into a JointState is a guess, until the other publishers have had a turn."""
@@ -144,7 +144,7 @@ class StepLoop:
         until, stepped = time.perf_counter() + _SLICE, True
         while (left := until - time.perf_counter()) > 0:
             if self._predictions:
-                left = min(left, self._predict(self._predictions))
+                left = min(left, self._predict(self._predictions, self._stream))
             self._wait_set.wait(0 if stepped and self._stream.backlog else left)
             for subscription, subscriber in own.items():
                 for message, info in waiting(subscription):
@@ -156,14 +156,19 @@ class StepLoop:
                 self._step(stream)
             if not (stepped and stream.backlog):
                 self._hurrying, self._idle_at = False, time.perf_counter()
+        if jumps := self._stream.clock_jumps - self._clock_jumps:
+            self._clock_jumps += jumps
+            self._diagnostics.counts["clock_jumps"] += jumps
+            self._node.get_logger().warning("the stamps jumped back: restarting from the ranges.")
         return True
 
-    def _predict(self, predictions: Predictions) -> float:
+    def _predict(self, predictions: Predictions, stream: Stream) -> float:
         """Publishes one if it is due. Returns the seconds until the next."""
         now = self._now()
         if predictions.seconds_left(now) <= 0:
-            present = now if -SECOND < self._offset < 0 else now + self._offset
-            self._diagnostics.counts["slow_predictions"] += not predictions.publish(now, present)
+            present = stream.present(now)
+            in_time = predictions.publish(now, now if present is None else present)
+            self._diagnostics.counts["slow_predictions"] += not in_time
         return predictions.seconds_left(now)
 
     def _lag(self, stream: Stream) -> float:

@@ -102,7 +102,9 @@ def test_a_fault_is_about_its_own_joint_for_subscribers_diagnostics_and_the_moni
 
 def test_odometry_is_measured_from_a_datum_that_outlives_the_process(graph, tmp_path):
     def fix(time, north):
-        latitude = 48 + math.degrees(north / 6_371_240)  # the meridian's radius there, at that height
+        latitude = 48 + math.degrees(
+            north / 6_371_240
+        )  # the meridian's radius there, at that height
         message = NavSatFix(latitude=latitude, longitude=11.0, altitude=500.0)
         message.status.status = message.status.STATUS_FIX
         return stamped(message, time)
