@@ -38,6 +38,10 @@ class Entry:
         rows = "".join(f" This is for the row on line {line}." for line in self.rows)
         raise SmioError(f"{place}: {message.rstrip('.')}.{rows}")
 
+    def require_known(self, name: str, known: Collection[str], plural: str) -> None:
+        if name not in known:
+            self.fail(f"'{name}' cannot be used here. {suggest(name, known, plural)}")
+
     @contextmanager
     def blamed(self) -> Iterator[None]:
         """Adds this entry's place to an error from code that does not know it."""

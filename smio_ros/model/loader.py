@@ -2,8 +2,6 @@
 
 import os
 import re
-from collections.abc import Collection
-from dataclasses import replace
 from functools import partial
 
 from ..arithmetic import interval as iv
@@ -16,13 +14,13 @@ from ..files import PathLike, shared_folder
 from . import scope, sources, values
 from .document import parse_document, read_text
 from .entry import Entry
+from .lipschitz import lipschitz
 from .settings import SETTINGS, Settings
 from .types import (
     POSE_AXES,
     SIMULATION_TIME,
     TWIST_AXES,
     Input,
-    Lipschitz,
     Model,
     Noise,
     Odometry,
@@ -191,45 +189,10 @@ class _Reader:
             range=limits,
             initial=self._initial(fields, limits),
             static=static,
-            lipschitz=self._with_breaks(self._lipschitz(fields, candidates), fields.get("breaks")),
+            lipschitz=lipschitz(fields, candidates, self._constants),
             noise=self._noise(fields),
             unit=values.label(fields.get("unit")),
         )
-
-    def _lipschitz(self, fields: Fields, candidates: list[str]) -> Lipschitz | None:
-        listed = fields.get("depends_on")
-        arguments = candidates
-        if listed:
-            arguments = list(dict.fromkeys(part.text() for part in listed.one_or_more()))
-            for name in arguments:
-                _require_known(listed, name, candidates, "possible arguments")
-        if "lipschitz" not in fields:
-            return None
-        entry = fields["lipschitz"]
-        if not entry.is_mapping:
-            constant = values.amount(entry, self._constants, least=0)
-            return Lipschitz(tuple(arguments), (constant,) * len(arguments), euclidean=True)
-        items = entry.items()
-        for name, item in items.items():
-            _require_known(item, name, candidates, "possible arguments")
-        if listed and set(arguments) != set(items):
-            listed.fail("differs from the names under lipschitz. Remove depends_on")
-        constants = tuple(values.amount(item, self._constants, least=0) for item in items.values())
-        return Lipschitz(tuple(items), constants, euclidean=False)
-
-    def _with_breaks(self, bound: Lipschitz | None, entry: Entry | None) -> Lipschitz | None:
-        if entry is None:
-            return bound
-        if bound is None:
-            entry.fail("a break interrupts a Lipschitz bound, and there is none. Add 'lipschitz'")
-        if not entry.is_mapping:
-            entry.fail("say which argument has them, as in 'breaks: {speed: [0]}'")
-        bands = {}
-        for name, item in entry.items().items():
-            _require_known(item, name, bound.arguments, "arguments of its Lipschitz bound")
-            bands[name] = values.bands(item, self._constants)
-        breaks = tuple(bands.get(name, ()) for name in bound.arguments)
-        return replace(bound, breaks=breaks if any(breaks) else ())
 
     def _output(self, name: str, entry: Entry) -> Output:
         keys = ("value", "noise", "wrap", "unit", *sources.KEYS)
@@ -281,7 +244,7 @@ class _Reader:
         def part(key: str, *sections: str) -> Fields:
             items = fields[key].items() if key in fields else {}
             for name, entry in items.items():
-                _require_known(entry, name, self._names(*sections), " and ".join(sections))
+                entry.require_known(name, self._names(*sections), " and ".join(sections))
             return items
 
         # A model may use the name t itself, and then that is what it means.
@@ -307,8 +270,3 @@ class _Reader:
             },
             every=every,
         )
-
-
-def _require_known(entry: Entry, name: str, known: Collection[str], plural: str) -> None:
-    if name not in known:
-        entry.fail(f"'{name}' cannot be used here. {suggest(name, known, plural)}")

@@ -55,7 +55,7 @@ class CsvLog:
         self._used = [header.time, *header.signals.values(), *header.truth.values()]
         self._used += [column for column in header.companions.values() if column is not None]
         self._units_row: list[str] | None = None
-        stated_unit = self._read_units() or header.time_unit
+        stated_unit = self._read_units(warn) or header.time_unit
         self._unit = options.time_unit or stated_unit or "s"
         first = list(itertools.islice(self._rows(), _ROWS_TO_JUDGE))
         if not first:
@@ -71,7 +71,7 @@ class CsvLog:
             self._check_spacing(first)
         self._checks = {signal.name: self._checks_of(signal, warn) for signal in model.signals}
 
-    def _read_units(self) -> str:
+    def _read_units(self, warn: Callable[[str], None]) -> str:
         """Checks the row of units, if there is one below the header. Returns that of time."""
         header = self._header
         for line, row in itertools.islice(self._rows(), 1):
@@ -81,15 +81,16 @@ class CsvLog:
             )
             if not units.is_row_of_units(row[header.time], [*signals.values(), *truth.values()]):
                 break
-            time, wrong = (
-                units.plain_unit(row[header.time]),
-                units.disagreements(self._model, signals, truth),
-            )
-            if wrong:
-                raise SmioError(
-                    f"{self.path}:{line}: {wrong[0]}. Convert the column, give the signal a "
-                    "'scale', or spell the two alike."
-                )
+            pairs = units.paired_units(self._model, signals, truth)
+            for column, stated, unit in pairs:
+                if unit and units.plain_unit(stated) != units.plain_unit(unit):
+                    raise SmioError(
+                        f"{self.path}:{line}: {column} is in {stated[:40]!r}, but the model has "
+                        f"'{unit}'. Convert the column, give a 'scale', or spell the two alike."
+                    )
+            if unchecked := ", ".join(column for column, _, unit in pairs if not unit):
+                warn(f"{self.path}:{line}: the model has no 'unit' to check for {unchecked}.")
+            time = units.plain_unit(row[header.time])
             if time and header.time_unit not in (None, time):
                 raise SmioError(f"{self.path}:{line}: time: the header has another unit. Keep one.")
             self._units_row = row

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from ..model.types import Input, Model, Output
+from ..model.types import Input, Model, Output, State, Unknown
 from . import cells
 
 _SPELLINGS = {
@@ -40,27 +40,27 @@ def is_row_of_units(time: str, others: Sequence[str]) -> bool:
     return bool(time) or any(cell not in ("", "1") for cell in others)
 
 
-def _unit_of(signal: Input | Output, model: Model) -> str:
-    """Its own, or else that of the variable that it measures directly."""
-    measured = signal.value.name if isinstance(signal, Output) else ""
-    variables = (*model.estimated, *model.inputs)
-    return signal.unit or next((each.unit for each in variables if each.name == measured), "")
+def _unit_of(variable: State | Unknown | Input | Output, model: Model) -> str:
+    """Its own, or else that of an angle, or of the variable that it measures directly."""
+    if variable.unit or getattr(variable, "wrap", False):
+        return variable.unit or "rad"
+    measured = variable.value.name if isinstance(variable, Output) else ""
+    others: tuple[State | Unknown | Input, ...] = (*model.estimated, *model.inputs)
+    return next((_unit_of(each, model) for each in others if each.name == measured), "")
 
 
-def disagreements(model: Model, signals: Mapping[str, str], truth: Mapping[str, str]) -> list[str]:
-    """Given the stated unit of each column. One that the model rescales may be in any unit."""
-    expected = [
+def paired_units(
+    model: Model, signals: Mapping[str, str], truth: Mapping[str, str]
+) -> list[tuple[str, str, str]]:
+    """Each column that states a unit, with that and the model's, which is empty if it has none.
+
+    A column that the model rescales may be in any unit, and is left out.
+    """
+    pairs = [
         (signal.source.column, signals[signal.name], _unit_of(signal, model))
         for signal in model.signals
         if (signal.source.scale, signal.source.offset) == (1, 0)
     ]
-    expected += [
-        (f"true_{v.name}", truth[v.name], v.unit) for v in model.estimated if v.name in truth
-    ]
-    angles = {x.name for x in model.states if x.wrap} | {y.name for y in model.outputs if y.wrap}
-    return [
-        f"{column} is in {stated[:40]!r}, but the model has '{unit}'"
-        for column, stated, given in expected
-        if (unit := given or "rad" * (column.removeprefix("true_") in angles))
-        and plain_unit(stated) not in ("", plain_unit(unit))
-    ]
+    known = [variable for variable in model.estimated if variable.name in truth]
+    pairs += [(f"true_{each.name}", truth[each.name], _unit_of(each, model)) for each in known]
+    return [pair for pair in pairs if plain_unit(pair[1]) not in ("", "1")]

@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from ..errors import SmioError
 from ..model.types import Input, Model, Output
 from ..observer.history.timeline import SECOND, usable
 from .drops import Cause, Drops, Unreadable
-from .fields import Field, Holds, field_names
+from .fields import Field, Holds, field_names, path_of
 from .geodesy import Datum
 from .joints import Absent, Joints
 from .packet import UNREADABLE, Packet
-from .stamps import Stamps, nanoseconds
+from .stamps import Stamps
 from .validity import Reader, noise_reader, validator
-
-__all__ = ["Decoder", "Signal", "declared_type", "key_of", "nanoseconds", "signals_by_topic"]
 
 Signal = Input | Output
 _PATIENCE = 2 * SECOND  # for the publisher that lists a joint to have its turn
@@ -41,6 +40,16 @@ def signals_by_topic(model: Model) -> dict[str, list[Signal]]:
 
 def declared_type(signals: list[Signal]) -> str | None:
     return next((signal.source.type for signal in signals if signal.source.type), None)
+
+
+def _is_of_others(signal: Signal, read: Reader, message: Any) -> bool:
+    """Whether the signal is of a named joint, which the message does not list."""
+    if any(isinstance(key, str) for _, key in path_of(signal.source.field or "")):
+        try:
+            read(message)
+        except Unreadable as error:
+            return isinstance(error, Absent)
+    return False
 
 
 class _Channel(NamedTuple):
@@ -83,22 +92,24 @@ class Decoder:
 
     def _channel(self, signal: Signal) -> _Channel:
         source, stated = signal.source, signal.source.stated_noise
+        own = Field(
+            source.field or "", Holds.NUMBER, self._joints, self._datum, source.always_valid
+        )
+        self._fields.append((key_of(signal), own))
 
-        def reader(text: str, key: str, holds: Holds = Holds.NUMBER) -> Reader:
-            field = Field(text, holds, self._joints, self._datum, bool(key) or source.always_valid)
-            self._fields.append((f"{key_of(signal)}{key and ': '}{key}", field))
+        def companion(key: str, text: str, is_text: bool = False) -> Reader:
+            field = Field(text, Holds.TEXT if is_text else Holds.NUMBER, self._joints, self._datum)
+            self._fields.append((f"{key_of(signal)}: {key}", field))
             return field.read
 
-        read, validate, noise = reader(source.field or "", ""), None, None
-        if source.valid:
-            kinds = Holds.NUMBER, Holds.TEXT
-            validate = validator(source.valid, lambda text, k: reader(text, "valid", kinds[k]))
+        validate = validator(source.valid, partial(companion, "valid")) if source.valid else None
+        noise = None
         if stated and (source.field, stated.field) == ("range", "variance"):  # only since Iron
             noise = noise_reader(source, lambda message: getattr(message, "variance", 0.0))
         elif stated:
-            noise = noise_reader(source, reader(stated.field, "sigmas"))
+            noise = noise_reader(source, companion("sigmas", stated.field))
         is_input = isinstance(signal, Input)
-        return _Channel(signal, is_input, validate, noise, read, source.scale, source.offset)
+        return _Channel(signal, is_input, validate, noise, own.read, source.scale, source.offset)
 
     @property
     def guesses(self) -> bool:
@@ -149,6 +160,8 @@ class Decoder:
         self._waiting_since = -math.inf
 
     def finish_survey(self) -> None:
+        for joint in self._joints.indexed.values():
+            joint.rewind()
         if self._stamps.lacks_unit and self._checked:
             raise SmioError(
                 f"{self._model.path}: {key_of(self._timed)}: stamp: the unit of "
@@ -177,6 +190,8 @@ class Decoder:
                     self._drop(error, signal.source.field)
                 continue
             except Unreadable as error:
+                if error.cause is Cause.NOT_VALID and _is_of_others(signal, read, message):
+                    continue
                 self._drop(error, signal.source.field)
                 value = math.nan
             except SmioError as error:

@@ -72,6 +72,10 @@ class IndexedJoint:
         self.doubt = self._choice(self.joint or "", here)
         raise Unreadable(Cause.AMBIGUOUS_JOINT, self.doubt)
 
+    def rewind(self) -> None:
+        """The same messages will come again."""
+        self._is_contested, self._contests = False, 0
+
     def _joint_in(self, names: Sequence[str], length: int) -> str | None:
         index = self._index
         if -len(names) <= index < len(names):

@@ -76,9 +76,12 @@ def test_a_joint_is_followed_when_the_order_changes(field, message):
     assert read.decoder.retractions == 0
 
 
-@pytest.mark.parametrize("field", ["position[elbow]", "position[1]"])
-def test_the_joints_of_another_publisher_are_no_drop(field, message):
-    read, other = Reader(field), message("JointState", name=["wheel"], position=[5])
+@pytest.mark.parametrize(
+    ("field", "keys"),
+    [("position[elbow]", ""), ("position[1]", ""), ("position[elbow]", "valid: 'position[wrist]'")],
+)
+def test_the_joints_of_another_publisher_are_no_drop(field, keys, message):
+    read, other = Reader(field, keys), message("JointState", name=["wheel"], position=[5])
     assert read(other) is None
     assert read(message("JointState", name=["wrist", "elbow"], position=[1, 2])) == 2
     assert read(other, 100 * SECOND) is None
@@ -104,6 +107,15 @@ def test_an_index_follows_a_list_that_changes_but_not_two_that_take_turns(messag
     merged = message("JointState", name=["finger", "elbow"], position=[2, 3])
     assert [*map(read, (alone, merged, merged, alone))] == [1, 3, 3, 1]
     assert read(merged) is read(alone) is Cause.AMBIGUOUS_JOINT
+
+
+def test_a_survey_does_not_count_as_a_turn(message):
+    read, alone = Reader("position[0]"), message("JointState", name=["elbow"], position=[1])
+    recording = alone, message("JointState", name=["finger", "elbow"], position=[2, 3]), alone
+    for each in recording:
+        read.decoder.survey(each, 0)
+    read.decoder.finish_survey()
+    assert [*map(read, recording)] == [1, 3, 1]
 
 
 IMU = {"angular_velocity": {"z": 2}, "linear_acceleration": {"x": 2}}
