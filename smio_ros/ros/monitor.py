@@ -110,6 +110,8 @@ class Monitor(Node):
 
     def _watch(self, message: Any, statuses: Sequence[int]) -> None:
         self._heard_at, self._patience = self.get_clock().now(), self._timeout
+        if self._latest == -math.inf:  # until now there was nothing to predict from
+            self._unsafe.clear()
         self._latest = _seconds(message)
         for name, lower, upper, text in self._compared(message, statuses):
             low, high = self._safe[name]
@@ -120,21 +122,20 @@ class Monitor(Node):
     def _on_prediction(self, message: IntervalEstimate) -> None:
         """Each is for one time. So one that is unsafe stands until the estimates have passed it."""
         statuses = [message.status] * len(message.names)
-        if message.status != IntervalEstimate.OK:
+        if message.status != IntervalEstimate.OK and any(self._statuses.values()):
             statuses = [self._statuses.get(name, message.status) for name in message.names]
         stamp = _seconds(message)
         for name, lower, upper, text in self._compared(message, statuses):
             low, high = self._safe[name]
-            if not (low <= lower and upper <= high) and self._latest > -math.inf:
-                self._unsafe[name] = (
-                    stamp,
-                    f"within {stamp - self._latest:.2g} s of the last estimate, {text}",
-                )
             until, problem = self._unsafe.get(name, (-math.inf, ""))
+            if not (low <= lower and upper <= high):
+                problem = f"at time {stamp:.2f}, {text}"
+                self._unsafe[name] = stamp, problem
+            elif not self._latest < until <= stamp:  # the second fails if time has gone back
+                self._unsafe.pop(name, None)
+                problem = ""
             self._alarms.setdefault(f"{name} may leave soon", Alarm(1, 1, DiagnosticStatus.WARN))
-            self._observe(
-                f"{name} may leave soon", problem if self._latest < until <= stamp else ""
-            )
+            self._observe(f"{name} may leave soon", problem)
 
     def _compared(
         self, message: Any, statuses: Sequence[int]

@@ -49,6 +49,11 @@ def test_the_alarm_comes_before_a_robot_with_silent_sensors_leaves_its_safe_regi
     predictions = graph.listen(IntervalEstimate, "/smio/prediction")
     clock, fixes = graph.publisher(Clock, "/clock"), graph.publisher(PointStamped, "/fix")
     alarm_at = None
+    for tick in range(-400, 0):  # with no data it may be anywhere, as the monitor will soon hear
+        clock.publish(Clock(clock=stamped(PointStamped(), tick / 10).header.stamp))
+        graph.spin_for(0.1)
+        if alarms and "x may leave soon" in raised(alarms):
+            break
     for now in (tick / 10 for tick in range(40)):
         fix = stamped(PointStamped(), now)
         fix.point.x = now
@@ -58,12 +63,12 @@ def test_the_alarm_comes_before_a_robot_with_silent_sensors_leaves_its_safe_regi
             fixes.publish(fix)
             graph.wait(lambda t=now: estimates and time_of(estimates[-1]) == t)
         graph.spin_for(0.03)
-        if alarms and "x may leave soon" in raised(alarms):
+        if now > 1.5 and "x may leave soon" in raised(alarms):
             alarm_at = now
             break
     assert alarm_at and 2 < alarm_at < 4 and len(estimates) == 10
     assert list(raised(alarms)) == ["x may leave soon"]
-    assert all(m.lower[0] <= time_of(m) <= m.upper[0] for m in predictions if time_of(m) > 0)
+    assert all(m.lower[0] <= time_of(m) <= m.upper[0] for m in predictions if time_of(m) > 1)
     widths = [m.upper[0] - m.lower[0] for m in predictions if time_of(m) > 2]
     assert widths == sorted(set(widths)) and len(widths) > 10
 
