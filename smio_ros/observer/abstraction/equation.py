@@ -18,12 +18,9 @@ class Equation:
 
     def __init__(self, expression: Expression, positions: Mapping[str, int], limits: Box) -> None:
         self.function = Function(expression, positions)
+        self.abstraction = Abstraction(self.function, limits)
         self._limits = limits
         self._lp_can_help = _lp_can_help(specialised(expression))
-
-    @cached_property
-    def abstraction(self) -> Abstraction:
-        return Abstraction(self.function, self._limits)
 
     @cached_property
     def jacobian(self) -> Box:
@@ -34,12 +31,8 @@ class Equation:
         """A local abstraction, by the LP where that could matter next to `slack`."""
         plane = self.function.plane(trace)
         gap = plane.offset[1] - plane.offset[0]
-        if (
-            gap > slack
-            and thorough
-            and self._lp_can_help
-            and gap > _WORTH_AN_LP * iv.width(trace[-1])
-        ):
+        worth_trying = gap > slack and thorough and self._lp_can_help
+        if worth_trying and gap > _WORTH_AN_LP * iv.width(trace[-1]):
             fitted = self.abstraction.over(box, inside_global=False)
             if iv.width(fitted.offset) < gap:
                 return fitted

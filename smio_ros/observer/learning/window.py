@@ -8,8 +8,8 @@ from ...arithmetic import interval as iv
 from ...arithmetic.function import Plane
 from ...arithmetic.interval import Box, Interval, Terms
 from ...model.settings import Settings
-from ..abstraction.abstraction import Fitter
 from ..abstraction.belief import Sample
+from ..abstraction.fitter import Fitter
 from ..abstraction.solver import Array
 from ..abstraction.system import Learned, System
 from .envelope import empty_envelope, tightest

@@ -87,10 +87,9 @@ class GlobalUpdate:
         self._outputs = analysed_outputs(system)
         planes = [system.sensors[index][0].abstraction.everywhere for index in self._outputs]
         self._update = PseudoInverse(planes, len(system.names))
+        self.determines = self._update.determines
 
     def narrow(self, box: Box, targets: Sequence[Target]) -> None:
-        if not self._update.determines:
-            return
         values = {target.output: target.value for target in targets}
         if all(index in values for index in self._outputs):
             self._update.narrow(box, [values[index] for index in self._outputs])

@@ -2,22 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 from ...arithmetic import interval as iv
 from ...arithmetic.function import Plane
 from ...arithmetic.interval import Box
 from ...arithmetic.inverse import narrow_sum
 from ..abstraction.system import System
-from .pseudo_inverse import GlobalUpdate, analysed_outputs
+from .pseudo_inverse import GlobalUpdate
 from .wrapping import Target
 
 MOST_PASSES = 8
 _SHRUNK = 0.9  # of its width
 _WORTH_A_PLANE = 0.03  # of a relation's width: a new plane must promise to gain this much
-_AS_GOOD = (
-    0.1  # of a reading's width: with a smaller gap, a plane contracts as well as its function
-)
+_AS_GOOD = 0.1  # of a reading's width: a plane with a smaller gap leaves its function nothing to do
 
 
 def shrank(before: Box, after: Box) -> bool:
@@ -29,7 +26,6 @@ def shrank(before: Box, after: Box) -> bool:
 
 class Contractor:
     def __init__(self, system: System) -> None:
-        self._system = system
         functions = [forms[0].function for forms in system.sensors]
         self._bare = [f.variables[0] if f.expression.name else None for f in functions]
         # An output that sees one variable through a fixed gain is done in one pass.
@@ -37,12 +33,9 @@ class Contractor:
             f.affine if sum(index < len(system.names) for index in f.variables) <= 1 else None
             for f in functions
         ]
-        # With direct outputs alone, contraction is as narrow as the global update.
-        self._analysed = set() if all(self._direct) else set(analysed_outputs(system))
-
-    @cached_property
-    def _everywhere(self) -> GlobalUpdate:
-        return GlobalUpdate(self._system)
+        everywhere = GlobalUpdate(system)
+        adds = everywhere.determines and not all(self._direct)  # else contraction is as narrow
+        self._everywhere = everywhere if adds else None
 
     def contract(self, box: Box, targets: Sequence[Target], thorough: bool) -> None:
         coupled = []
@@ -53,7 +46,7 @@ class Contractor:
                 narrow_sum(plane.terms, box, plane.offset, target.value)
             else:
                 coupled.append(target)
-        if self._analysed and self._analysed.issubset([target.output for target in targets]):
+        if self._everywhere:
             self._everywhere.narrow(box, targets)
         for _ in range(MOST_PASSES if coupled else 0):
             before = box.copy()
@@ -66,11 +59,9 @@ class Contractor:
 def _narrow_by_functions(box: Box, targets: Sequence[Target]) -> None:
     for target in targets:
         function, made = target.sensor.function, target.abstraction
-        if function.affine or (
-            made and iv.width(made[1].offset) < _AS_GOOD * iv.width(target.value)
-        ):
-            continue
-        function.narrow(box, function.trace(box), target.value)
+        close = made and iv.width(made[1].offset) < _AS_GOOD * iv.width(target.value)
+        if not (function.affine or close):
+            function.narrow(box, function.trace(box), target.value)
 
 
 def _narrow_by_planes(box: Box, targets: Sequence[Target], thorough: bool) -> None:
