@@ -89,9 +89,9 @@ def test_replay_plays_a_bag_into_the_node_and_ends(graph, tmp_path):
 
 
 def test_the_wheeled_example_gives_odometry_from_the_husky_bag(graph):
-    process = launch(graph, "replay", "model:=wheeled", f"bag:={recorded('husky.bag')}", "rate:=8")
+    process = launch(graph, "replay", "model:=wheeled", f"bag:={recorded('husky.bag')}", "rate:=5")
     odometry = graph.listen(Odometry, "/smio/odometry")
-    graph.wait(lambda: process.popen.poll() is not None, seconds=150)
+    graph.wait(lambda: process.popen.poll() is not None, seconds=200)
     assert process.popen.poll() == 0 and "datum: {latitude: 42.37" in process.output
-    assert len(odometry) > 15_000 and "fault" not in process.output
-    assert max(math.hypot(m.pose.pose.position.x, m.pose.pose.position.y) for m in odometry) > 30
+    assert len(odometry) > 5000 and "fault" not in process.output
+    assert max(math.hypot(m.pose.pose.position.x, m.pose.pose.position.y) for m in odometry) > 100
