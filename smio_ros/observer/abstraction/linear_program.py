@@ -72,9 +72,9 @@ class LinearProgram:
         ]
 
     def shares(self, weights: Array) -> tuple[Array, Array]:
-        """What each row, and each column's box, added to a weighted sum of the last bounds."""
-        of_rows, reach, of_box, radius = self._parts
-        return (of_rows @ weights) * reach, (of_box @ weights) * radius
+        """What each row, and each column's box, added to a weighted sum of the first bounds."""
+        (of_rows, reach, of_box, radius), count = self._parts, len(weights)
+        return (of_rows[:, :count] @ weights) * reach, (of_box[:, :count] @ weights) * radius
 
 
 @lru_cache(maxsize=32)

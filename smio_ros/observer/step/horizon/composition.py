@@ -45,13 +45,15 @@ class Composer:
         facts[:width, 0], facts[:width, -1] = HALVES @ np.array(sides).T
         return whole.given(facts, magnitudes)
 
-    def rows(self, rows: Array, relation: Relation) -> Array:
+    def rows(self, rows: Array, relation: Relation, slanted: bool) -> Array:
         """A step's rows, tied to an earlier step by a composed relation."""
         count, known = self._layout.carried, 1 + self._layout.width
         rows = rows.copy()
         rows[:count, :known], rows[:count, -1] = relation.matrix[:, :known], relation.spread
-        if count > 1:
-            slanted = rows[count : 2 * count]
-            mix, slanted[:, :known], slanted[:, -1] = relation.across(known)
-            slanted[:, known : known + count] = -mix
+        extra = rows[count : 2 * count]
+        if slanted and count > 1:
+            mix, extra[:, :known], extra[:, -1] = relation.across(known)
+            extra[:, known : known + count] = -mix
+        else:
+            extra[:] = 0.0
         return rows

@@ -76,7 +76,7 @@ class Horizon:
         step, rows, relation = past.step + 1, layout.rows(last, belief, measured, has_time()), None
         if last and past.since:
             relation = self._since(last, rows)
-            rows = self._composer.rows(rows, relation)
+            rows = self._composer.rows(rows, relation, slanted=True)
         readings = belief.data.readings
         rarity = max([step - past.heard.get(output, -1) for output in readings], default=1)
         gaps = layout.gaps(belief.data)
@@ -93,21 +93,25 @@ class Horizon:
             del keyframes[k], shares[k]
         boxes = boxes[len(dropped) :]
 
+        first = spacing.first_to_solve(keyframes)
         # Samples come from the middle, which has readings on both sides.
         middle = (len(keyframes) - 1) // 2
-        ripe = bool(samples) and keyframes[middle].step > past.sampled
-        table = np.array([keyframe.rows for keyframe in keyframes])
-        table[0, : layout.own_rows] = 0.0  # they speak of a keyframe that has gone
+        ripe = bool(samples) and not first and keyframes[middle].step > past.sampled
+        table = np.array([keyframe.rows for keyframe in keyframes[first:]])
+        table[0, : layout.own_rows] = 0.0  # they speak of a keyframe that is left out
+        far_enough = past.far_enough
         if has_time():
-            wanted = self._wanted(len(keyframes), middle if ripe else None)
-            shares = spacing.faded(
-                shares, self._tighten(keyframes, table, boxes, wanted, belief, has_time)
-            )
+            wanted = self._wanted(len(table), middle if ripe else None)
+            self._tighten(keyframes[first:], table, boxes[first:], wanted, belief, has_time)
+        if not first:
+            states = belief.box[: len(self._system.dynamics)]
+            far_enough = spacing.reaches_far_enough(keyframes, table, states)
+            if has_time() and not far_enough:
+                shares = spacing.faded(shares, self._shares(belief, len(keyframes)))
         if ripe:
             belief.to_learn = self._smoothed_samples(keyframes[middle], boxes, middle)
-        far_enough = spacing.reaches_far_enough(table, boxes[-1].tolist(), layout.carried)
         heard = {**past.heard, **dict.fromkeys(readings, step)}
-        sampled = max(keyframes[middle].step, past.sampled)
+        sampled = keyframes[middle].step if ripe else past.sampled
         belief.past = Past(step, tuple(keyframes), boxes, shares, far_enough, None, heard, sampled)
 
     def _bridged(self, keyframes: list[Keyframe], boxes: Array, dropped: int) -> Keyframe:
@@ -118,7 +122,10 @@ class Horizon:
         first = composer.through(first, sides, middle.gaps, middle.rows, magnitudes)
         second = after.relation or composer.single(after.rows, magnitudes_of(sides))
         relation = first.then(second, magnitudes)
-        return after._replace(rows=composer.rows(after.rows, relation), relation=relation)
+        slanted = after.step - keyframes[dropped - 1].step >= spacing.LONG_GAP or bool(
+            middle.relation and after.rarity > 1
+        )
+        return after._replace(rows=composer.rows(after.rows, relation, slanted), relation=relation)
 
     def _columns_to_bound(self, count: int, middle: int | None) -> Columns:
         """Among `count` keyframes: the estimate, then the samples of the middle one."""
@@ -141,17 +148,20 @@ class Horizon:
         wanted: Columns,
         belief: Belief,
         has_time: HasTime,
-    ) -> list[float]:
-        """Narrow `boxes` and the belief. Returns each keyframe's share in the new bounds."""
-        layout, program, count = self._layout, self._program, len(keyframes)
+    ) -> None:
+        """Narrow `boxes` and the belief."""
+        program = self._program
         bounds = program.bounds(table, boxes, wanted, [each.step for each in keyframes], has_time)
         ends = boxes.reshape(-1, 2)
         ends[wanted] = bounds = list(map(iv.meet, ends.take(wanted, axis=0).tolist(), bounds))
-        weights = [0.0] * (2 * len(wanted))
-        for n, index in enumerate(self._estimate):
-            belief.box[index] = low, high = bounds[n]
-            weights[2 * n] = weights[2 * n + 1] = 1 / (high - low + 1e-30)
-        of_rows, of_box = program.shares(np.array(weights))
+        for index, bound in zip(self._estimate, bounds, strict=False):
+            belief.box[index] = bound
+
+    def _shares(self, belief: Belief, count: int) -> list[float]:
+        """Each keyframe's share in the bounds that were just found."""
+        layout = self._layout
+        weights = [1 / (iv.width(belief.box[index]) + 1e-30) for index in self._estimate]
+        of_rows, of_box = self._program.shares(np.array(weights).repeat(2))
         shares = of_box.reshape(count, -1).sum(axis=1)
         if layout.height > layout.own_rows:
             shares += of_rows.reshape(count, -1)[:, layout.own_rows :].sum(axis=1)

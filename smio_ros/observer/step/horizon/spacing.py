@@ -7,38 +7,52 @@ from ...abstraction.belief import Keyframe
 from ...abstraction.solver import Array
 
 FIRST_SHARE = 0.3
+LONG_GAP = 8
 _FEWEST = 10
-_RENEWED = 0.7
-_IDLE, _OLD, _RARE, _MEMORY = 0.1, 2.0, 1.0, 0.75
+_FULL_EVERY = 4
+_SHORT = 8
+# Of a state's width. Where every step is a keyframe, every step pays for them, so less must do.
+_RENEWED, _RENEWED_IF_DENSE = 0.7, 0.3
+_IDLE = 0.1  # the share that a keyframe may yet have
+_OLDEST = 2.0  # stands for the gap that the oldest would leave, over its age
+_MEMORY = 0.75
 
 
-def reaches_far_enough(table: Array, sides: Box, carried: int) -> bool:
-    """Whether the noise along these keyframes' rows has renewed every carried variable.
+def reaches_far_enough(keyframes: Sequence[Keyframe], table: Array, states: Box) -> bool:
+    """Whether the noise along these keyframes' rows has renewed every state.
 
     If so, older readings can add little. A bias, which hardly moves, is never renewed.
     """
-    noises = table[:, :carried, -1].sum(axis=0).tolist()
-    return all(
-        2 * noise >= _RENEWED * (high - low)
-        for noise, (low, high) in zip(noises, sides, strict=False)
-    )
+    share = _RENEWED if keyframes[-1].relation else _RENEWED_IF_DENSE
+    pairs = zip(table[:, :, -1].sum(axis=0).tolist(), states, strict=False)
+    return all([2 * noise >= share * (high - low) for noise, (low, high) in pairs])
 
 
 def to_drop(
     keyframes: Sequence[Keyframe], shares: Sequence[float], most: int, far_enough: bool
 ) -> list[int]:
     """Places among the keyframes, in falling order. The last is new, and stays."""
-    spare = len(keyframes) - 1 - _FEWEST
-    if spare > 0 and far_enough:
-        return [1, 0] if spare > 1 else [0]
-    if len(keyframes) <= most + 1:
+    older = len(keyframes) - 1
+    if older > _FEWEST and far_enough:
+        return [1, 0] if older > _FEWEST + 1 else [0]
+    if older <= most:
         return []
+    # A keyframe is worth more the longer the gap that it would leave is for its age, the more the
+    # bounds have lately rested on it, and the rarer its readings are.
     steps = [keyframe.step for keyframe in keyframes]
-    worths = [_OLD * (_IDLE + shares[0]) * keyframes[0].rarity ** _RARE]
-    for k in range(1, len(keyframes) - 1):
-        gap = (steps[k + 1] - steps[k - 1]) / (steps[-1] - steps[k])
-        worths.append(gap * (_IDLE + shares[k]) * keyframes[k].rarity ** _RARE)
+    gaps = [(steps[k + 1] - steps[k - 1]) / (steps[-1] - steps[k]) for k in range(1, older)]
+    each = zip([_OLDEST, *gaps], shares, keyframes, strict=False)
+    worths = [gap * (_IDLE + share) * keyframe.rarity for gap, share, keyframe in each]
     return [worths.index(min(worths))]
+
+
+def first_to_solve(keyframes: Sequence[Keyframe]) -> int:
+    """The far past speaks of what moves slowly, so a sensor that reads at every step need not
+    consult it every time."""
+    newest = keyframes[-1]
+    if len(keyframes) <= _FEWEST + 2 or newest.rarity > 1 or newest.step % _FULL_EVERY == 0:
+        return 0
+    return len(keyframes) - max(_SHORT, len(keyframes) * 2 // 5)
 
 
 def faded(shares: Sequence[float], latest: Sequence[float]) -> list[float]:
