@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from smio_ros.arithmetic.interval import Empty
 from smio_ros.observer.abstraction.linear_program import LinearProgram
 from smio_ros.observer.abstraction.solver import always
 from support import example, run, simulated
@@ -51,11 +52,12 @@ def test_bounds_hold_the_exact_optimum_and_come_close(seed, solver):
         assert ours[1] - ours[0] < {"kernel": 1.02, "osqp": 1.05}[solver] * (high - low)
 
 
-def test_rows_that_contradict_only_together_give_a_reversed_bound(solver):
+def test_rows_that_contradict_only_together_are_proven_to(solver):
     table, box = problem(0)
     table[1, 1] = table[1, 0]
     table[1, 1, 0] += 2 * table[1, 0, -1] + 0.1
-    assert any(low > high for low, high in bounds(table, box))
+    with pytest.raises(Empty):
+        bounds(table, box)
 
 
 def test_the_kernel_and_osqp_give_the_same_widths(solver, monkeypatch):

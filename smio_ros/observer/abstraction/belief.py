@@ -41,17 +41,24 @@ class Keyframe(NamedTuple):
     rarity: int  # the most steps that one of its sensors had been silent
 
 
+class Usage(NamedTuple):
+    """What the horizon's choices go by. No bound depends on it."""
+
+    shares: list[float]  # by keyframe: its recent part in the bounds
+    gains: list[float]  # by variable: how much the linear program has lately narrowed it
+    far_enough: bool  # older keyframes would add little
+    heard: Mapping[int, int]  # by output: the step of its last reading
+    sampled: int  # the step of the last keyframe that gave samples
+
+
 class Past(NamedTuple):
     """The horizon, up to one step."""
 
     step: int
     keyframes: tuple[Keyframe, ...]
     boxes: Array  # by keyframe, column and end
-    shares: list[float]  # by keyframe: its recent part in the bounds
-    far_enough: bool  # older keyframes would add little
     since: Relation | None  # from the last keyframe; None if this step is that keyframe
-    heard: Mapping[int, int]  # by output: the step of its last reading
-    sampled: int  # the last keyframe that gave samples
+    usage: Usage
 
 
 @dataclass(slots=True)

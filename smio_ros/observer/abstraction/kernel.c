@@ -15,6 +15,7 @@
 
 #define LANES 4
 #define NARROWEST 1e-5 /* of a row's span; a narrower row is widened, for the factorisation */
+#define NEGLIGIBLE 2e-3 /* of a row's reach: a smaller term is left out */
 #define GAP 3e-3       /* of the box's half-width: close enough to the best bound */
 #define FEASIBLE 0.02  /* of a row's reach */
 #define TO_BOUNDARY 0.98
@@ -68,9 +69,9 @@ static void load(Program *p, const double *table, const double *box, int rows, i
       p->column[used] = j;
       p->slope[used] = row[k + 1] * p->radius[j];
       span += fabs(p->slope[used]);
-      used += p->slope[used] != 0;
+      used += fabs(p->slope[used]) > NEGLIGIBLE * reach;
     }
-    if (!(span > 1e-100) || fabs(middle) + span <= reach) {
+    if (used == begin || !(span > 1e-100) || fabs(middle) + span <= reach) {
       used = begin;
       continue;
     }

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arithmetic import interval as iv
 from ...arithmetic.interval import Box
@@ -10,6 +11,7 @@ from .proposers import proposer_for
 from .relation import HALVES
 from .solver import Array, Columns, HasTime
 
+_CONSTANTS = np.array([[1.0, 1.0], [0.0, 0.0]])  # the variables that b and the reach multiply
 _UNDERFLOW = 1e-150
 _LARGEST_MULTIPLIER = 1e60  # so that nothing here overflows
 
@@ -17,9 +19,10 @@ _LARGEST_MULTIPLIER = 1e60  # so that nothing here overflows
 class LinearProgram:
     """Bounds the `wanted` columns of z, given a box for z and rows that say |A z + b| <= reach.
 
-    For any multipliers y,
+    For any multipliers y, and with m the middle of the box,
 
-        c z = y (A z + b) + (c - y A) z - y b  <=  |y| reach + max over the box of (c - y A) z - y b
+        c (z - m) = y (A z + b) - y (A m + b) + (c - y A) (z - m)
+                 <= |y| reach  - y (A m + b) + |c - y A| radius,
 
     so whatever the solver proposes for y gives a valid bound. A good y gives a tight one.
 
@@ -37,39 +40,40 @@ class LinearProgram:
     ) -> Box:
         """`table` is by block and row, and `box` by block and column, with the two ends of each.
 
-        A pair that comes back reversed, or outside the box, proves that no z fits. `names` lets a
-        solver recognise the blocks that it saw last time.
+        Raises Empty if no z fits. `names` lets a solver recognise the blocks that it saw last time.
         """
-        (blocks, height, length), width, count = table.shape, self._width, 2 * len(wanted)
+        (blocks, height, _), width, count = table.shape, self._width, 2 * len(wanted)
         # Cost 2i seeks the upper end of wanted column i, and cost 2i + 1 that of its negative.
         y = self._proposer.propose(table, box, wanted, names, has_time)
         if not np.vdot(y, y) < _LARGEST_MULTIPLIER**2:
             y[~(np.abs(y) < _LARGEST_MULTIPLIER)] = 0.0
-        pulled = table.transpose(0, 2, 1) @ y
-        pulled[:-1, 1 + width : -1] += pulled[1:, 1 : 1 + width]
-        rest = pulled[:, 1 + width : -1].reshape(-1, count)  # y A - c
-        rest = rest - _costs(len(rest), wanted.tobytes())
+        before, own = table[1:, :, 1 : 1 + width], table[:, :, 1 + width : -1]
+        rest = _costs(blocks, width, wanted.tobytes()) - own.transpose(0, 2, 1) @ y  # c - y A
+        rest[:-1] -= before.transpose(0, 2, 1) @ y[1:]
 
         # The terms that row i adds to a bound are at most |y_i| (|A_i| |z| + |b_i| + reach_i) in
         # all, and c adds |c| |z|. A sum of n terms errs by at most n roundings of their total
         # size, and none here has more terms than there are rows and columns. So these margins
         # cover every rounding, twice over.
         error = 2 * (blocks * (height + width) + 16) * iv.EPSILON
-        centre, radius = HALVES @ box.reshape(-1, 2).T
-        margin = ((np.abs(centre) + radius + _UNDERFLOW) * error).reshape(blocks, width)
-        weights = np.full((blocks, length), error)
-        weights[1:, 1 : 1 + width], weights[:, 1 + width : -1] = margin[:-1], margin
-        weights[:, -1] = 1 + error
-        reach = (np.abs(table) @ weights[:, :, None]).ravel()
+        ends = np.concatenate((box.reshape(-1, 2), _CONSTANTS))
+        centre, radius = HALVES.dot(ends.T)
+        margin = (np.abs(centre) + radius + _UNDERFLOW) * error
+        margin[-1] = 1 + error
+        places = _places(blocks, width)
+        middle = (table @ centre.take(places)).ravel()
+        reach = (np.abs(table) @ margin.take(places)).ravel()
 
-        of_rows, of_box = np.abs(y).reshape(-1, count), np.abs(rest)
+        flat_y = y.reshape(-1, count)
+        of_rows, of_box, radius = np.abs(flat_y), np.abs(rest).reshape(-1, count), radius[:-2]
         self._parts = of_rows, reach, of_box, radius
-        uppers = reach @ of_rows + radius @ of_box - centre @ rest - pulled[:, 0].sum(axis=0)
-        ends, extras = uppers.tolist(), margin.take(wanted).tolist()
-        return [
-            (-below - extra, above + extra)
-            for above, below, extra in zip(ends[::2], ends[1::2], extras, strict=True)
-        ]
+        rises = (reach.dot(of_rows) + radius.dot(of_box) - middle.dot(flat_y)).tolist()
+        bounds = []
+        for column, up, down in zip(wanted.tolist(), rises[::2], rises[1::2], strict=True):
+            mid, extra = centre.item(column), margin.item(column)
+            side = ends.item(column, 0), ends.item(column, 1)
+            bounds.append(iv.meet(side, (mid - down - extra, mid + up + extra)))
+        return bounds
 
     def shares(self, weights: Array) -> tuple[Array, Array]:
         """What each row, and each column's box, added to a weighted sum of the first bounds."""
@@ -77,9 +81,17 @@ class LinearProgram:
         return (of_rows[:, :count] @ weights) * reach, (of_box[:, :count] @ weights) * radius
 
 
-@lru_cache(maxsize=32)
-def _costs(columns: int, wanted: bytes) -> Array:
+@lru_cache(maxsize=64)
+def _costs(blocks: int, width: int, wanted: bytes) -> Array:
     chosen = np.frombuffer(wanted, np.int32)
-    costs = np.zeros((columns, 2 * len(chosen)))
-    costs[chosen.repeat(2), np.arange(costs.shape[1])] = np.tile([1.0, -1.0], len(chosen))
-    return costs
+    costs = np.zeros((blocks * width, 2 * len(chosen)))
+    costs[chosen.repeat(2), np.arange(costs.shape[1])] = [1.0, -1.0] * len(chosen)
+    return costs.reshape(blocks, width, -1)
+
+
+@lru_cache(maxsize=64)
+def _places(blocks: int, width: int) -> NDArray[np.intp]:
+    """By block, the variable that each entry of a row multiplies. The last two are _CONSTANTS."""
+    places = np.arange(-1, blocks - 1)[:, None] * width + np.arange(-1, 2 * width + 1)
+    places[0, 1 : 1 + width], places[:, 0], places[:, -1] = -1, -2, -1
+    return np.asarray(places[:, :, None])

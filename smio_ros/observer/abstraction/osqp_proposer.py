@@ -27,8 +27,9 @@ class OsqpProposer:
         self._solver: Solver | None = None
         self._blocks = 0
         self._used: NDArray[np.bool_] | bool = False  # by row and slope, in a block
-        # By block's name and bound: the point, the rows' multipliers, and the box's.
-        self._warm: dict[int, Array] = {}
+        # By wanted column, counted from the end: the blocks' names, and for both ends and each
+        # block the point, the rows' multipliers and the box's.
+        self._warm: dict[int, tuple[list[int], Array]] = {}
 
     def propose(
         self, table: Array, box: Array, wanted: Columns, names: list[int], has_time: HasTime
@@ -39,9 +40,12 @@ class OsqpProposer:
         costs = np.zeros((count, self._blocks * width))
         costs[np.arange(count), wanted.repeat(2) + spare * width] = [-1.0, 1.0] * len(wanted)
         warm = np.zeros((count, self._blocks, height + 2 * width))
-        for block, name in enumerate(names, spare):
-            if (last := self._warm.get(name)) is not None:
-                warm[: len(last), block] = last[:count]
+        keys, place = (wanted - blocks * width).tolist(), {n: k for k, n in enumerate(names, spare)}
+        for key, pair in zip(keys, np.split(warm, len(keys)), strict=True):
+            if key in self._warm:
+                earlier, last = self._warm[key]
+                kept = [k for k, name in enumerate(earlier) if name in place]
+                pair[:, [place[earlier[k]] for k in kept]] = last[:, kept]
         points = warm[:, :, :width].reshape(count, -1)
         of_rows, of_box = warm[:, :, width:-width], warm[:, :, -width:]
         multipliers = np.hstack([of_rows.reshape(count, -1), of_box.reshape(count, -1)])
@@ -50,10 +54,12 @@ class OsqpProposer:
             solver.propose(costs, points, multipliers, has_time)
         parts = points, *np.hsplit(multipliers, [self._blocks * height])
         warm = np.concatenate([part.reshape(count, self._blocks, -1) for part in parts], axis=2)
-        warm = warm[:, spare:].transpose(1, 0, 2)
-        # Multipliers run away where the rows contradict each other, and are no start for others.
-        self._warm = dict(zip(names, warm, strict=True)) if np.abs(warm).max() < _RUNAWAY else {}
-        y = warm[:, :, width:-width].transpose(0, 2, 1)
+        warm = warm[:, spare:]
+        for key, pair in zip(keys, np.split(warm, len(keys)), strict=True):
+            self._warm[key] = names, pair
+        if not np.abs(warm).max() < _RUNAWAY:  # the rows contradict each other: no start for others
+            self._warm.clear()
+        y = warm[:, :, width:-width].transpose(1, 2, 0)
         return np.ascontiguousarray(y * scale[:, :, None] * radius.take(wanted).repeat(2))
 
     def _load(self, table: Array, box: Array) -> tuple[Solver, Array, Array]:

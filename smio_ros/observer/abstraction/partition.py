@@ -13,7 +13,6 @@ class Part:
 
     def __init__(self, whole: System, system: System) -> None:
         self.system = system
-        self._limits = whole.limits
         self.is_whole = system is whole
         model, own = whole.model, system.model
         self.estimated = [whole.positions[name] for name in system.names]
@@ -25,8 +24,6 @@ class Part:
         self._last_noises: tuple[Noises, Noises] | None = None
 
     def share_of(self, data: StepData) -> StepData:
-        if isinstance(data.lapsed, tuple):
-            data = data._replace(lapsed={i: self._limits[i] for i in data.lapsed})
         if self.is_whole:
             return data
         places, readings = self._input_places, data.readings

@@ -68,9 +68,8 @@ class Parts:
 
     def foresee(self, steps: Iterable[StepData]) -> Findings:
         """Take at least one step with no reading. Put `memory` back afterwards."""
-        future, memory = list(steps), self.memory
+        future = list(steps)
         verdicts = [each.foresee(list(map(part.share_of, future))) for part, each in self._pairs]
-        self.memory = memory
         return Findings(self._parts, verdicts, future[-1])
 
     def windows_with_boxes(self) -> Iterator[tuple[Window, Box]]:

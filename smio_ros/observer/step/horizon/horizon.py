@@ -1,22 +1,24 @@
 """A bounded set of keyframes as one linear system, with the steps between them composed."""
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
 from ....arithmetic import interval as iv
-from ....arithmetic.interval import Interval
+from ....arithmetic.interval import Box, Interval
 from ....model.settings import Settings
-from ...abstraction.belief import Belief, Keyframe, Past, Sample
+from ...abstraction.belief import Belief, Keyframe, Past, Sample, Usage
 from ...abstraction.linear_program import LinearProgram
 from ...abstraction.relation import Relation, magnitudes_of
-from ...abstraction.solver import Array, Columns, HasTime
+from ...abstraction.solver import Array, HasTime
 from ...abstraction.system import System
 from ..wrapping import Target
 from . import spacing
 from .composition import Composer
 from .layout import Layout
+from .plan import Plan, Planner, faded_gain
+
+_LONG_GAP = 6  # steps, over which the noise grows slanted enough to be worth more rows
 
 
 class Horizon:
@@ -28,9 +30,12 @@ class Horizon:
         self._layout = layout = Layout(system)
         self._composer = Composer(layout)
         self._program = LinearProgram(layout.width, settings.iterations)
-        self._estimate = [*layout.estimated, *(each.smooth for each in system.bursts.values())]
-        self._start = Past(-1, (), np.zeros((0, layout.width, 2)), [], False, None, {}, -1)
-        self._wanted = cache(self._columns_to_bound)
+        # Unlike inputs and static unknowns, these keep their values until the next step.
+        static = {system.positions[d.name] for d in system.model.unknowns if d.static}
+        self._steady = set(layout.estimated) - static
+        self._planner = Planner(system, layout)
+        usage = Usage([], [1.0] * len(self._planner.estimate), False, {}, -1)
+        self._start = Past(-1, (), np.zeros((1, layout.width, 2)), None, usage)
 
     def _past_of(self, last: Belief | None) -> Past:
         if not (last and last.past):
@@ -71,48 +76,50 @@ class Horizon:
         has_time: HasTime,
     ) -> None:
         """Make this step the newest keyframe, and narrow its box by the linear program."""
-        layout = self._layout
-        past = self._past_of(last)
+        layout, past = self._layout, self._past_of(last)
+        shares, gains, far_enough, heard, sampled = past.usage
         step, rows, relation = past.step + 1, layout.rows(last, belief, measured, has_time()), None
         if last and past.since:
             relation = self._since(last, rows)
             rows = self._composer.rows(rows, relation, slanted=True)
-        readings = belief.data.readings
-        rarity = max([step - past.heard.get(output, -1) for output in readings], default=1)
-        gaps = layout.gaps(belief.data)
+        readings, gaps = belief.data.readings, layout.gaps(belief.data)
+        rarity = step - min([heard.get(output, -1) for output in readings], default=step - 1)
         keyframes = [*past.keyframes, Keyframe(step, gaps, rows, relation, samples, rarity)]
-        boxes = np.concatenate((past.boxes, [layout.sides(belief.box)]))
-        shares = [*past.shares, spacing.FIRST_SHARE]
+        shares = [*shares, spacing.FIRST_SHARE]
+        dropped = spacing.to_drop(keyframes, shares, self._most, far_enough)
+        boxes = self._drop(dropped, keyframes, past.boxes, shares)
+        boxes[-1] = layout.sides(belief.box)
 
-        dropped = spacing.to_drop(keyframes, shares, self._most, past.far_enough)
-        if dropped and dropped[-1]:
-            (k,) = dropped
-            keyframes[k + 1] = self._bridged(keyframes, boxes, k)
-            boxes[1 : k + 1] = boxes[:k]
-        for k in dropped:
-            del keyframes[k], shares[k]
-        boxes = boxes[len(dropped) :]
-
-        first = spacing.first_to_solve(keyframes)
-        # Samples come from the middle, which has readings on both sides.
-        middle = (len(keyframes) - 1) // 2
-        ripe = bool(samples) and not first and keyframes[middle].step > past.sampled
-        table = np.array([keyframe.rows for keyframe in keyframes[first:]])
-        table[0, : layout.own_rows] = 0.0  # they speak of a keyframe that is left out
-        far_enough = past.far_enough
+        plan = self._planner.plan(keyframes, gains, sampled)
         if has_time():
-            wanted = self._wanted(len(table), middle if ripe else None)
-            self._tighten(keyframes[first:], table, boxes[first:], wanted, belief, has_time)
-        if not first:
-            states = belief.box[: len(self._system.dynamics)]
-            far_enough = spacing.reaches_far_enough(keyframes, table, states)
-            if has_time() and not far_enough:
-                shares = spacing.faded(shares, self._shares(belief, len(keyframes)))
-        if ripe:
-            belief.to_learn = self._smoothed_samples(keyframes[middle], boxes, middle)
-        heard = {**past.heard, **dict.fromkeys(readings, step)}
-        sampled = keyframes[middle].step if ripe else past.sampled
-        belief.past = Past(step, tuple(keyframes), boxes, shares, far_enough, None, heard, sampled)
+            table = np.array([keyframe.rows for keyframe in keyframes[plan.first :]])
+            table[0, : layout.own_rows] = 0.0  # they speak of a keyframe that is left out
+            names = [keyframe.step for keyframe in keyframes[plan.first :]]
+            bounds = self._program.bounds(table, boxes[plan.first :], plan.columns, names, has_time)
+            gains = self._narrow(belief, boxes[plan.first :], plan, bounds, gains)
+            if plan.thorough:
+                states = belief.box[: len(self._system.dynamics)]
+                far_enough = spacing.reaches_far_enough(keyframes, table, states, self._most)
+            if not (plan.first or far_enough):
+                shares = spacing.faded(shares, self._shares(bounds[: len(plan.chosen)], len(table)))
+        if plan.sampled is not None:
+            belief.to_learn = self._smoothed_samples(keyframes[plan.sampled], boxes, plan.sampled)
+            sampled = keyframes[plan.sampled].step
+        usage = Usage(
+            shares, gains, far_enough, {**heard, **dict.fromkeys(readings, step)}, sampled
+        )
+        belief.past = Past(step, tuple(keyframes), boxes, None, usage)
+
+    def _drop(
+        self, dropped: list[int], keyframes: list[Keyframe], boxes: Array, shares: list[float]
+    ) -> Array:
+        """Drop some of the oldest, or one other. Returns the boxes, with room for the newest."""
+        kept = list(range(len(keyframes)))
+        if dropped and dropped[-1]:
+            keyframes[dropped[0] + 1] = self._bridged(keyframes, boxes, dropped[0])
+        for k in dropped:
+            del keyframes[k], shares[k], kept[k]
+        return boxes.take(kept, axis=0, mode="clip")
 
     def _bridged(self, keyframes: list[Keyframe], boxes: Array, dropped: int) -> Keyframe:
         """The keyframe after the dropped one, tied to the one before it."""
@@ -122,45 +129,25 @@ class Horizon:
         first = composer.through(first, sides, middle.gaps, middle.rows, magnitudes)
         second = after.relation or composer.single(after.rows, magnitudes_of(sides))
         relation = first.then(second, magnitudes)
-        slanted = after.step - keyframes[dropped - 1].step >= spacing.LONG_GAP or bool(
-            middle.relation and after.rarity > 1
-        )
+        slanted = after.step - keyframes[dropped - 1].step >= _LONG_GAP
         return after._replace(rows=composer.rows(after.rows, relation, slanted), relation=relation)
 
-    def _columns_to_bound(self, count: int, middle: int | None) -> Columns:
-        """Among `count` keyframes: the estimate, then the samples of the middle one."""
-        layout = self._layout
-        wanted = [(count - 1, index) for index in self._estimate]
-        if middle is not None:
-            for learned in self._system.learned:
-                at = middle - (not learned.unknown.static)
-                wanted.append((middle, learned.h))
-                fresh = [j for j in learned.arguments if j in layout.estimated and at >= 0]
-                wanted += [(at, j) for j in fresh if (middle, j) not in wanted]
-        columns = [k * layout.width + layout.column[j] for k, j in dict.fromkeys(wanted)]
-        return np.array(columns, np.int32)
+    def _narrow(
+        self, belief: Belief, boxes: Array, plan: Plan, bounds: Box, gains: list[float]
+    ) -> list[float]:
+        """Put the new bounds into `boxes` and the belief. Returns the new gains."""
+        boxes.reshape(-1, 2)[plan.columns] = bounds
+        box, gains = belief.box, gains.copy()
+        for n, (low, high) in zip(plan.chosen, bounds, strict=False):
+            index = self._planner.estimate[n]
+            gains[n] = faded_gain(gains[n], box[index][1] - box[index][0], high - low)
+            box[index] = low, high
+        return gains
 
-    def _tighten(
-        self,
-        keyframes: list[Keyframe],
-        table: Array,
-        boxes: Array,
-        wanted: Columns,
-        belief: Belief,
-        has_time: HasTime,
-    ) -> None:
-        """Narrow `boxes` and the belief."""
-        program = self._program
-        bounds = program.bounds(table, boxes, wanted, [each.step for each in keyframes], has_time)
-        ends = boxes.reshape(-1, 2)
-        ends[wanted] = bounds = list(map(iv.meet, ends.take(wanted, axis=0).tolist(), bounds))
-        for index, bound in zip(self._estimate, bounds, strict=False):
-            belief.box[index] = bound
-
-    def _shares(self, belief: Belief, count: int) -> list[float]:
+    def _shares(self, bounds: Box, count: int) -> list[float]:
         """Each keyframe's share in the bounds that were just found."""
         layout = self._layout
-        weights = [1 / (iv.width(belief.box[index]) + 1e-30) for index in self._estimate]
+        weights = [1 / (high - low + 1e-30) for low, high in bounds]
         of_rows, of_box = self._program.shares(np.array(weights).repeat(2))
         shares = of_box.reshape(count, -1).sum(axis=1)
         if layout.height > layout.own_rows:
@@ -184,7 +171,7 @@ class Horizon:
                 at = place - (not learned.unknown.static)
                 known = learned.unknown.static or (at >= 0 and not keyframe.relation)
                 arguments = [
-                    narrowed(side, at, index) if known and index in layout.estimated else side
+                    narrowed(side, at, index) if known and index in self._steady else side
                     for side, index in zip(sample.arguments, learned.arguments, strict=True)
                 ]
                 sample = Sample(arguments, narrowed(sample.value, place, learned.h))

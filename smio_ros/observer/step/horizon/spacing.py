@@ -1,4 +1,4 @@
-"""Which keyframes to give up. Any choice is sound, so nothing here can make a bound wrong."""
+"""Which keyframes to keep. Any choice is sound, so nothing here can make a bound wrong."""
 
 from collections.abc import Sequence
 
@@ -6,26 +6,24 @@ from ....arithmetic.interval import Box
 from ...abstraction.belief import Keyframe
 from ...abstraction.solver import Array
 
+FEWEST = 10
 FIRST_SHARE = 0.3
-LONG_GAP = 8
-_FEWEST = 10
-_FULL_EVERY = 4
-_SHORT = 8
-# Of a state's width. Where every step is a keyframe, every step pays for them, so less must do.
-_RENEWED, _RENEWED_IF_DENSE = 0.7, 0.3
+# Of a state's width, for each keyframe that `horizon` allows. Where every step is a keyframe, every
+# step pays for them, so less must do.
+_RENEWED, _RENEWED_IF_DENSE = 0.035, 0.0125
 _IDLE = 0.1  # the share that a keyframe may yet have
 _OLDEST = 2.0  # stands for the gap that the oldest would leave, over its age
 _MEMORY = 0.75
 
 
-def reaches_far_enough(keyframes: Sequence[Keyframe], table: Array, states: Box) -> bool:
+def reaches_far_enough(keyframes: Sequence[Keyframe], table: Array, states: Box, most: int) -> bool:
     """Whether the noise along these keyframes' rows has renewed every state.
 
     If so, older readings can add little. A bias, which hardly moves, is never renewed.
     """
-    share = _RENEWED if keyframes[-1].relation else _RENEWED_IF_DENSE
+    share = (_RENEWED if keyframes[-1].relation else _RENEWED_IF_DENSE) * most
     pairs = zip(table[:, :, -1].sum(axis=0).tolist(), states, strict=False)
-    return all([2 * noise >= share * (high - low) for noise, (low, high) in pairs])
+    return all(2 * noise >= share * (high - low) for noise, (low, high) in pairs)
 
 
 def to_drop(
@@ -33,26 +31,19 @@ def to_drop(
 ) -> list[int]:
     """Places among the keyframes, in falling order. The last is new, and stays."""
     older = len(keyframes) - 1
-    if older > _FEWEST and far_enough:
-        return [1, 0] if older > _FEWEST + 1 else [0]
+    if older > FEWEST and far_enough:
+        return [1, 0] if older > FEWEST + 1 else [0]
     if older <= most:
         return []
     # A keyframe is worth more the longer the gap that it would leave is for its age, the more the
     # bounds have lately rested on it, and the rarer its readings are.
-    steps = [keyframe.step for keyframe in keyframes]
-    gaps = [(steps[k + 1] - steps[k - 1]) / (steps[-1] - steps[k]) for k in range(1, older)]
-    each = zip([_OLDEST, *gaps], shares, keyframes, strict=False)
-    worths = [gap * (_IDLE + share) * keyframe.rarity for gap, share, keyframe in each]
+    steps, now = [keyframe.step for keyframe in keyframes], keyframes[-1].step
+    worths = [_OLDEST * (_IDLE + shares[0]) * keyframes[0].rarity]
+    worths += [
+        (steps[k + 1] - steps[k - 1]) / (now - steps[k]) * (_IDLE + shares[k]) * keyframes[k].rarity
+        for k in range(1, older)
+    ]
     return [worths.index(min(worths))]
-
-
-def first_to_solve(keyframes: Sequence[Keyframe]) -> int:
-    """The far past speaks of what moves slowly, so a sensor that reads at every step need not
-    consult it every time."""
-    newest = keyframes[-1]
-    if len(keyframes) <= _FEWEST + 2 or newest.rarity > 1 or newest.step % _FULL_EVERY == 0:
-        return 0
-    return len(keyframes) - max(_SHORT, len(keyframes) * 2 // 5)
 
 
 def faded(shares: Sequence[float], latest: Sequence[float]) -> list[float]:
