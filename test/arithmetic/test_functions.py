@@ -16,6 +16,7 @@ from smio_ros.observer.abstraction.mesh import Mesh
 from smio_ros.observer.step.enclosure import decomposition
 from support.random_models import BOUNDED
 
+SHAPES = [*BOUNDED, "sqrt({a}^2 + ({b} - 1)^2)", "sqrt({a}^2 + {b}^2 + 0.3)"]
 NAMES = {name: variable(name) for name in "xy"}
 
 
@@ -82,7 +83,7 @@ def test_every_enclosure_of_a_random_expression_holds(seed):
     def part(depth):
         if not depth:
             return rng.choice(["x", "y", "(x - 2*y)"])
-        return f"({rng.choice(BOUNDED).format(a=part(depth - 1), b=part(rng.randrange(depth)))})"
+        return f"({rng.choice(SHAPES).format(a=part(depth - 1), b=part(rng.randrange(depth)))})"
 
     text = f"{part(2)} + 0.25*x*{part(1)} - y"
     function = compiled(text)

@@ -5,6 +5,7 @@ import random
 from fractions import Fraction
 
 import mpmath
+import numpy as np
 import pytest
 from mpmath import mpf
 
@@ -180,3 +181,15 @@ def test_turning_an_angle_is_outward():
     assert holds(iv.PI, mpmath.pi)
     for turns in (-1000, -1, 1, 7):
         assert holds(angles.turned((0.3, 0.3), turns), mpf(0.3) + 2 * mpmath.pi * turns)
+
+
+@pytest.mark.parametrize(("name", "exact"), [("atan2", np.arctan2), ("hypot", np.hypot)])
+def test_a_plane_of_two_arguments_holds_between_the_corners(name, exact):
+    rng, operation = random.Random(4), OPERATIONS[name]
+    for _ in range(1500):
+        lows = [rng.uniform(-1, 1) * rng.choice([1, 1, 1e-3, 0]) for _ in "xy"]
+        sides = [(low, low + rng.random() * rng.choice([2, 2, 0.1, 1e-8, 0])) for low in lows]
+        (a, b), (lower, upper) = operation.line(operation.enclose(*sides), *sides)
+        first, second = np.meshgrid(*(np.linspace(*side, 30) + 0.0 for side in sides))
+        rest = exact(first, second) - a * first - b * second
+        assert lower <= rest.min() and rest.max() <= upper, sides
