@@ -6,7 +6,7 @@ from math import inf, nextafter
 from typing import NamedTuple
 
 from . import interval as iv
-from .expression import Expression
+from .expression import Expression, combine
 from .interval import Box, Interval, Terms
 from .inverse import narrow_sum
 from .operations import OPERATIONS, Operation
@@ -72,6 +72,11 @@ class Function:
         self._constants = [c.bounds or _enclosing(c.constant) for c in constants]
         self._steps = [_compile(part, slots) for part in computed]
         self._backward = self._steps[::-1]
+        # Where affine arithmetic starts: with the outermost sum already taken apart.
+        self._weights, self._offset = [0.0] * len(slots), _enclosing(root.constant)
+        for weight, term in combine([(1, root)]).terms:
+            self._weights[slots[term.key]] = float(weight)
+        self._inner = self._backward[root.kind == "sum" :]
         # Interval arithmetic is exact when no variable appears twice.
         self.repeats_variables = any(uses > 1 and part.names for part, uses in order.items())
         self.affine: Plane | None = None
@@ -137,13 +142,13 @@ class Function:
 
         Throughout, the function lies in [lower, upper] + the sum of weights[slot] * slot. Each
         step's slot is replaced by its line, last first, and `size` adds up all that is rounded.
+        No product is off by more than four roundings, those of the first weights included.
         """
         if self.affine:
             return self.affine
-        weights = [0.0] * len(trace)
-        weights[-1] = 1.0
-        lower = upper = size = 0.0
-        for slot, operation, first, second, terms, offset in self._backward:
+        weights, (lower, upper) = self._weights.copy(), self._offset
+        size = 0.0
+        for slot, operation, first, second, terms, offset in self._inner:
             weight = weights[slot]
             if not weight:
                 continue
@@ -169,7 +174,7 @@ class Function:
             lower += low
             upper += high
             size += (high if high > -low else -low) + (upper if upper > -lower else -lower)
-        error = 2 * iv.EPSILON * size + iv.TINY
+        error = 3.0 * iv.EPSILON * size + iv.TINY
         if not error < inf:
             return self.flat(trace[-1])
         offset = nextafter(lower - error, -inf), nextafter(upper + error, inf)

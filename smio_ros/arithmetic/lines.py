@@ -50,7 +50,7 @@ def curve(
         try:
             lower, upper = x if domain is iv.WHOLE else iv.meet(x, domain)
             centre, reach = 0.5 * (lower + upper), CHEBYSHEV_NODE * (upper - lower)
-            slope = (f(centre + reach) - f(centre - reach)) / (2 * reach)
+            slope = (f(centre + reach) - f(centre - reach)) / (2.0 * reach)
             if 1e-100 < abs(slope) < 1e100:
                 offset = _offset(f, level, slope, lower, upper)
                 if offset[1] - offset[0] < z[1] - z[0]:
@@ -136,7 +136,7 @@ def multiply(_z: Interval, x: Interval, y: Interval) -> Line:
     """x y = b x + a y + (x - a)(y - b) - a b, for the midpoints a and b."""
     (a, along_x), (b, along_y) = iv.centre_and_radius(x), iv.centre_and_radius(y)
     reach = along_x * along_y
-    reach += 4 * iv.EPSILON * (reach + abs(a * b)) + iv.TINY
+    reach += 4.0 * iv.EPSILON * (reach + abs(a * b)) + iv.TINY
     return (b, a), ((-a * b - reach, -a * b + reach) if reach < math.inf else iv.WHOLE)
 
 

@@ -21,6 +21,12 @@ class Equation:
         self.abstraction = Abstraction(self.function, limits)
         self._limits = limits
         self._lp_can_help = _lp_can_help(specialised(expression))
+        terms, offset = self.abstraction.everywhere
+        slope, index = max(
+            terms, key=lambda t: abs(t[0]) * iv.width(limits[t[1]]), default=(0.0, 0)
+        )
+        # Over a box, the global abstraction is at least gap + slope * one side's width wide.
+        self.least_global_width = iv.width(offset), abs(slope), index
 
     @cached_property
     def jacobian(self) -> Box:

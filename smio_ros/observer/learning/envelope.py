@@ -17,6 +17,7 @@ from ..abstraction.belief import Sample
 from ..abstraction.solver import Array
 from ..abstraction.system import limits_of_h
 from .breaks import Breaks
+from .frontier import Frontier
 
 _UNDERFLOW = 1e-50  # added to radii, so that no square of a distance is tiny
 
@@ -52,6 +53,9 @@ class Envelope:
         # A row for each centre and each radius, the piece, then the lower and upper ends of h.
         self._store = np.empty((2 * len(self._axes) + 3, 0))
         self._rows: list[Array] = list(self._store)
+        # On a plain line, the best samples are looked up: for minus the lower end, and the upper.
+        on_a_line = self.wrapped == (False,) and not self.breaks.exist
+        self._frontiers = [Frontier(), Frontier()] if on_a_line else []
 
     @property
     def arguments(self) -> tuple[str, ...]:
@@ -85,11 +89,19 @@ class Envelope:
         """Bounds on h over a box of arguments. Raises Empty if the samples disagree."""
         if not self.samples:
             return self.limits
-        below, above, spare = self.cones(box)
-        lower, upper = tightest(below, above)
-        # Each was rounded to nearest when its distance was added.
-        cone = iv.add((nextafter(lower, -inf), nextafter(upper, inf)), (-spare, spare))
-        return iv.meet(cone, self.limits)
+        return iv.meet(self.best(box), self.limits)
+
+    def best(self, box: Box) -> Interval:
+        """The best lower and the best upper bound of any sample. They may cross."""
+        if self._frontiers:
+            centre, spare = self._scaled_side(box[0], self._axes[0][0])
+            lower, upper = -self._frontiers[0].at(centre), self._frontiers[1].at(centre)
+        else:
+            below, above, spare = self.cones(box)
+            lower, upper = tightest(below, above)
+        # Each was rounded to nearest when its distance was added, and is again now.
+        lower, upper = nextafter(lower, -inf) - spare, nextafter(upper, inf) + spare
+        return nextafter(lower, -inf), nextafter(upper, inf)
 
     def cones(self, box: Box) -> tuple[Array, Array, float]:
         """Each sample's lower and upper bound over the box, and a distance to widen them all by."""
@@ -116,8 +128,7 @@ class Envelope:
     def _scaled(self, box: Box) -> tuple[float | None, list[float], list[float], float]:
         """The box's piece, its centres and radii times the constants, and what is set apart.
 
-        Each radius is enlarged by more than all the rounding of a distance from that centre. In a
-        sum, the radii can be added once and for all, so their total is set apart.
+        In a sum, the radii can be added once and for all, so their total is set apart.
         """
         piece: float | None = None
         if self.breaks.exist:
@@ -125,38 +136,55 @@ class Envelope:
         centres, radii = [], []
         for axis, (constant, circular) in enumerate(self._axes):
             side = angles.centred(box[axis]) if circular else box[axis]
-            centre, radius = iv.centre_and_radius(side)
-            centres.append(constant * centre)
-            radii.append(constant * (radius + self._error * (radius + abs(centre))) + _UNDERFLOW)
+            centre, radius = self._scaled_side(side, constant)
+            centres.append(centre)
+            radii.append(radius)
         return piece, centres, radii, 0.0 if self._squares else sum(radii)
+
+    def _scaled_side(self, side: Interval, constant: float) -> tuple[float, float]:
+        """The radius is enlarged by more than all the rounding of a distance from this centre."""
+        centre, radius = iv.centre_and_radius(side)
+        radius += self._error * (radius + abs(centre))
+        return constant * centre, constant * radius + _UNDERFLOW
 
     def put(self, slot: int, sample: Sample) -> None:
         """Replace the sample in a slot, or append one if the slot is the next free one."""
         piece, centres, radii, spare = self._scaled(sample.arguments)
         if slot == self._store.shape[1]:
             self._store = np.hstack([self._store, np.empty((len(self._store), slot + 16))])
-        self._store[:, slot] = [
-            *centres,
-            *radii,
-            piece or 0,
-            *iv.add(sample.value, (-spare, spare)),
-        ]
-        if slot < len(self.samples):
+        replaced = self._store[:, slot].tolist() if slot < len(self.samples) else None
+        ends = iv.add(sample.value, (-spare, spare))
+        self._store[:, slot] = [*centres, *radii, piece or 0, *ends]
+        if replaced:
             self.samples[slot] = sample
         else:
             self.samples.append(sample)
             self._rows = list(self._store[:, : slot + 1])
+        self._update_frontiers(slot, replaced)
+
+    def _update_frontiers(self, slot: int, replaced: list[float] | None) -> None:
+        centres = self._rows[0]
+        for frontier, row, sign in zip(self._frontiers, (-2, -1), (-1.0, 1.0), strict=False):
+            slots = [slot]
+            if replaced and (gap := frontier.discard(replaced[0], sign * replaced[row])):
+                slots += np.flatnonzero((gap[0] < centres) & (centres < gap[1])).tolist()
+            for each in slots:
+                frontier.add(centres.item(each), sign * self._rows[row].item(each))
 
     def keep(self, slots: NDArray[np.intp]) -> None:
         """Drop all other samples, and move these to the front."""
         self.samples = [self.samples[slot] for slot in slots.tolist()]
         self._store = self._store.take(slots, axis=1)
         self._rows = list(self._store)
+        self._frontiers = [Frontier() for _ in self._frontiers]
+        for slot in range(len(slots)):
+            self._update_frontiers(slot, None)
 
     def copy(self) -> "Envelope":
         other = copy.copy(self)
         other.samples, other._store = self.samples.copy(), self._store.copy()
         other._rows = list(other._store[:, : len(self.samples)])
+        other._frontiers = [frontier.copy() for frontier in self._frontiers]
         return other
 
     def with_samples(self, samples: Sequence[Sample]) -> "Envelope":

@@ -51,8 +51,7 @@ class Window:
         slot = count = len(envelope.samples)
         others = envelope.limits
         if count:
-            below, above = self._cones_at(sample)
-            others = tightest(below, above)
+            others = envelope.best(_centre(sample))
             worth = max(lower - others[0], others[1] - upper)
             adds = worth > _ROUNDING * (upper - lower)
             if not adds and NEVER < stamp <= self._latest:
@@ -64,18 +63,13 @@ class Window:
                     return
             if adds:
                 own, _, floor, ceiling, _ = self._rows if slot < count else self._records[:, :count]
-                distance = own - below
+                distance = own - envelope.cones(_centre(sample))[0]
                 np.maximum(floor, lower - distance, out=floor)
                 np.minimum(ceiling, upper + distance, out=ceiling)
         envelope.put(slot, sample)
         self._records[:, slot] = lower, upper, *others, self._admitted
         self._stamps[slot], self._latest = stamp, max(self._latest, stamp)
         self._admitted += 1
-
-    def _cones_at(self, sample: Sample) -> tuple[Array, Array]:
-        """Each sample's bounds at the centre of this one."""
-        centre = [(0.5 * (low + high),) * 2 for low, high in sample.arguments]
-        return self.envelope.cones(centre)[:2]
 
     def _victim(self, worth: float) -> int:
         """The slot to give to a sample of this worth, or -1."""
@@ -86,7 +80,7 @@ class Window:
             if worths.item(slot) >= worth:
                 break
             # The sample that made this one look idle may have left since.
-            below, above = self._cones_at(self.envelope.samples[slot])
+            below, above, _ = self.envelope.cones(_centre(self.envelope.samples[slot]))
             below[slot], above[slot] = -math.inf, math.inf
             floor[slot], ceiling[slot] = others = tightest(below, above)
             least = worths[slot] = max(lower.item(slot) - others[0], others[1] - upper.item(slot))
@@ -127,3 +121,7 @@ class Window:
         flat = Plane([(0.0, index) for index in self.variables], value)
         outer = Plane(flat.terms, self.envelope.limits)
         return self._fitter.over(box, flat, outer) if self.envelope.samples else flat
+
+
+def _centre(sample: Sample) -> Box:
+    return [(0.5 * (low + high),) * 2 for low, high in sample.arguments]

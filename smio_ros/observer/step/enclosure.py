@@ -40,10 +40,10 @@ def enclose(equation: Equation, box: Box, slack: float, thorough: bool) -> tuple
     value = trace[-1]
     if function.repeats_variables:  # or else the interval value is the range itself
         value = iv.meet(value, plane.over(box))
-        if iv.width(plane.offset) > _NEARLY_AFFINE * iv.width(value):
+        if plane.offset[1] - plane.offset[0] > _NEARLY_AFFINE * (value[1] - value[0]):
             value = iv.meet(value, decomposition(function, function.gradient(trace), box))
-    # The width that `smio check` states is the global abstraction's, which is at least its gap.
-    everywhere = equation.abstraction.everywhere
-    if iv.width(value) > iv.width(everywhere.offset):
-        value = iv.meet(value, everywhere.over(box))
+    # The width that `smio check` states is the global abstraction's, so never be wider than that.
+    gap, slope, index = equation.least_global_width
+    if value[1] - value[0] > gap + slope * (box[index][1] - box[index][0]):
+        value = iv.meet(value, equation.abstraction.everywhere.over(box))
     return value, plane
