@@ -13,7 +13,6 @@ from ..model.types import Input, Model
 from .faults.estimate import Estimate
 from .given_bounds import check_bounds
 from .history.forecast import Promise
-from .history.ledger import Entry
 from .history.stepper import Stepper
 from .history.timeline import LATEST_TIME, SECOND
 from .learning.envelope import Envelope
@@ -66,7 +65,7 @@ class Observer:
         for name, size in sizes.items():
             if size < 0:
                 raise SmioError(f"noises: {name}: {size} is negative. Give the size of the bound.")
-        stepper.ledger.enter(Entry(stamp, given, measured, sizes))
+        stepper.ledger.enter(stamp, given, measured, sizes)
         return stepper.advance()
 
     def predict(self, time: float, inputs: Mapping[str, Promised] | None = None) -> Estimate:

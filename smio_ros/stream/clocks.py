@@ -1,7 +1,6 @@
 """Which stamps to believe. The time of arrival is the referee."""
 
 from collections.abc import Callable, Collection
-from itertools import chain
 from typing import NamedTuple
 
 from ..observer.history.stepper import Stepper
@@ -9,9 +8,9 @@ from ..observer.history.timeline import LONGEST_BRIDGE, NEVER, SECOND
 from .drops import Cause
 from .packet import Packet
 
-_EARLIEST = SECOND // 5  # by which a stamp may precede the receiver's clock and yet agree with it
+_EARLIEST = SECOND // 5  # by which a stamp may be ahead of a clock and yet agree with it
+_SAME = SECOND // 10  # offsets this near, for this long, are one clock's
 _SILENCE = 6 * SECOND // 5  # after which a topic is no longer waited for
-_SAME_OFFSET = SECOND // 10
 _MOST_SUSPECTS = 1000
 
 
@@ -21,11 +20,14 @@ class Message(NamedTuple):
     packet: Packet
 
 
+_NONE_YET = Message(-NEVER, 0, Packet("", None, 0, {}, {}))
+
+
 class Referee:
-    """A message whose stamp has another offset from its arrival than the newest believed is held.
+    """Holds a message whose stamp is further from its arrival than that of the newest believed.
 
     If messages that agree with the newest go on, its stamp was bad, and a topic that repeats the
-    offset has a wrong clock. If they stop, time has jumped. Rows of a table have no `topics`.
+    offset has a wrong clock. If they stop, time has jumped.
     """
 
     def __init__(
@@ -36,184 +38,164 @@ class Referee:
         reject: Callable[[Message, Cause], None],
         restart: Callable[[], None],
     ) -> None:
-        self._stepper, self._topics = stepper, topics
+        self._stepper, self._topics, self._latency = stepper, {*topics}, stepper.latency
         self._accept, self._reject, self._restart = accept, reject, restart
-        self._step, self._latency = round(stepper.model.step * SECOND), stepper.latency
-        self._far = max(SECOND, 10 * self._step, self._latency)
+        self._far = max(SECOND, 10 * stepper.timeline.step, self._latency)
         self._patience = max(round(stepper.settings.max_delay * SECOND), SECOND // 20)
+        self._clock, self._now = NEVER, 0  # the receiver's clock, and that less its backward jumps
+        self._first = self._newest = _NONE_YET
+        self._agreed: dict[str, Message] = {}  # each topic's last that was believed
+        self._strays: dict[str, tuple[int, int]] = {}  # its last other offset, and since when
         self.suspects: list[Message] = []
-        self._headless: dict[str, Message] = {}  # each topic's last that was timed by its arrival
-        self._begin(None)
+        self.wrong_clocks: dict[str, str] = {}  # what is wrong with each topic that is set aside
 
-    def _begin(self, first: Message | None) -> None:
-        self.newest, self._first = first, first.stamp if first else 0
-        if first:  # an input that is older than this is held, but the steps do not start with it
-            ledger = self._stepper.ledger
-            ledger.floor = max(ledger.floor, first.stamp - self._latency)
-        self.reached = {signal.name: -NEVER for signal in self._stepper.model.signals}
-        self.wrong_clocks: dict[str, int] = {}  # by topic: how far its stamps are ahead
-        self._strays: dict[str, tuple[int, int]] = {}  # a topic's last offset, and since when
-        self._agreed: dict[str, int] = {}  # when a topic last agreed
+    def tick(self, clock: int) -> int:
+        self._clock, self._now = clock, self._now + max(0, clock - self._clock)
+        return self._now
 
-    def present(self, arrived: int) -> int | None:
-        """The time on the clock of the believed stamps."""
-        return self.newest and self.newest.stamp + arrived - self.newest.arrived
+    def present(self, clock: int) -> int | None:
+        """The time on the believed stamps' clock, at this one on the receiver's."""
+        stamp, arrived, _ = self._newest
+        return None if stamp == -NEVER else stamp + self.tick(clock) - arrived
+
+    def latest_stamp(self, message: Message) -> int:
+        """The latest that a message can truly have, by its arrival."""
+        guess = self._newest.stamp + min(message.arrived - self._newest.arrived, self._latency)
+        return max(guess, message.packet.arrival) if self._is_punctual(self._newest) else guess
 
     def hear(self, packet: Packet, arrived: int) -> None:
-        message, newest = Message(packet.stamp or 0, arrived, packet), self.newest
-        if newest is None:
+        topic, last = packet.topic, self._agreed.get(packet.topic, _NONE_YET)
+        stamp = self._arrival_stamp(packet, last) if packet.stamp is None else packet.stamp
+        message = Message(stamp, arrived, packet)
+        if self._newest is _NONE_YET:
             self.suspects.append(message)
-            return
-        if packet.stamp is None:
-            message = self._stamped(message, newest)
-        last = max(map(self.reached.__getitem__, (*packet.inputs, *packet.outputs)), default=NEVER)
-        if packet.stamp == 0 < newest.stamp and (-NEVER < last < NEVER or newest.stamp > self._far):
+        elif packet.stamp == 0 < self._newest.stamp and not self._may_be_zero(packet):
             self._reject(message, Cause.ZERO_STAMP)
-        elif message.stamp == last:
-            self._accept(message)  # a repeat, which says nothing of the clocks
-        elif self._agrees(message):
-            if self.suspects:
-                self._dismiss(lambda each: each.packet.topic == packet.topic)
-            self._believe(message)
-            if self.suspects and packet.stamp is not None:
-                self._dismiss(lambda each: each.arrived < arrived - self._patience)
-        elif abs(self.wrong_clocks.get(packet.topic, NEVER) - self._offset(message)) < _SAME_OFFSET:
-            self._convict(message)
-        else:  # after a real jump, a topic's stamps rise
-            self._dismiss(lambda m: m.packet.topic == packet.topic and m.stamp > message.stamp)
-            self.suspects.append(message)
+        elif stamp == last.stamp:  # that says nothing of the clocks
+            self._accept(message)
+        else:
+            if self.suspects:  # after a real jump, a topic's stamps stay there, and rise
+                returned = self._agrees(message)
+                self._dismiss(lambda m: m.packet.topic == topic and (returned or m.stamp > stamp))
+            is_believed = self._judge(
+                message, topic in self.wrong_clocks and self._repeats(message)
+            )
+            if self.suspects and is_believed and packet.stamp is not None:
+                self._dismiss(lambda suspect: suspect.arrived < arrived - self._patience)
 
-    def _stamped(self, message: Message, newest: Message) -> Message:
+    def _arrival_stamp(self, packet: Packet, last: Message) -> int:
         """Its arrival, moved onto the others' clock if delay cannot explain their offset."""
-        packet, skew = message.packet, newest.stamp - newest.packet.arrival
-        stamp = packet.arrival + packet.offset
-        if newest.packet.stamp is not None and not -max(SECOND, self._latency) <= skew <= _EARLIEST:
-            stamp += skew
-        last = self._headless.get(packet.topic)
-        if last and last.packet.arrival <= packet.arrival:  # a simulation's clock moves in ticks
-            stamp = max(stamp, last.stamp + 1)
-        self._headless[packet.topic] = message = message._replace(stamp=stamp)
-        return message
+        newest, stamp = self._newest.packet, packet.arrival + packet.offset
+        skew = 0 if newest.stamp is None else newest.stamp - newest.arrival
+        stamp += 0 if -max(SECOND, self._latency) <= skew <= _EARLIEST else skew
+        # A simulation's clock moves in ticks, so several messages can arrive at the same time.
+        return max(stamp, last.stamp + 1) if last.packet.arrival <= packet.arrival else stamp
+
+    def _may_be_zero(self, packet: Packet) -> bool:
+        reached = [self._stepper.ledger.reached[name] for name in (*packet.inputs, *packet.outputs)]
+        return self._newest.stamp < self._far and max(reached, default=0) == -NEVER
 
     def _offset(self, message: Message) -> int:
-        return message.stamp - (self.present(message.arrived) or 0)
+        return message.stamp - message.arrived - self._newest.stamp + self._newest.arrived
+
+    def _repeats(self, message: Message) -> bool:
+        before, _ = self._strays.get(message.packet.topic, (NEVER, 0))
+        return abs(self._offset(message) - before) < _SAME
 
     def _is_punctual(self, message: Message) -> bool:
-        """Whether its stamp agrees with the receiver's own clock."""
+        """Whether its stamp agrees with the receiver's own clock. A table has none."""
         skew = message.stamp - message.packet.arrival
-        return bool(self._topics) and -self._latency <= skew <= _EARLIEST
+        return -self._latency <= skew <= _EARLIEST and bool(self._topics)
 
     def _agrees(self, message: Message) -> bool:
-        newest, offset, topic = self.newest, self._offset(message), message.packet.topic
-        assert newest
-        if -self._latency <= offset <= _EARLIEST:
-            return True
-        if abs(self.wrong_clocks.get(topic, NEVER) - offset) < _SAME_OFFSET:
+        offset, topic = self._offset(message), message.packet.topic
+        if topic in self.wrong_clocks and abs(offset) > _SAME and self._repeats(message):
             return False
-        if offset < 0:  # a paused or slow playback falls behind too, but never behind its steps
-            return message.stamp >= max(self._stepper.ledger.passed, self._first)
-        if self._is_punctual(newest) or message.packet.stamp is None:
-            return self._is_punctual(message) or message.packet.stamp is None
-        return offset <= (self._far if topic == newest.packet.topic else self._latency)
+        if offset < -self._latency:  # a slow playback falls behind too, but not behind its steps
+            return message.stamp >= max(self._stepper.ledger.passed, self._first.stamp)
+        if offset <= _EARLIEST or message.packet.stamp is None:
+            return True
+        if self._is_punctual(self._newest):
+            return self._is_punctual(message)
+        return offset <= (self._far if topic == self._newest.packet.topic else self._latency)
 
-    def _believe(self, message: Message) -> None:
-        (stamp, arrived, packet), newest = message, self.newest
-        assert newest
-        if packet.stamp is not None:
-            self._agreed[packet.topic] = arrived
-        if stamp > newest.stamp and (packet.stamp is not None or newest.packet.stamp is None):
-            self.newest = message
-        if self.wrong_clocks and arrived - self._strays.get(packet.topic, (0, 0))[1] > _SILENCE:
-            self.wrong_clocks.pop(packet.topic, None)
+    def _judge(self, message: Message, is_decided: bool) -> bool:
+        """Believe a message and return True if it agrees. Or else reject it, or hold it."""
+        if not self._agrees(message):
+            (self._convict if is_decided else self.suspects.append)(message)
+            return False
+        stamp, arrived, packet = self._agreed[message.packet.topic] = message
+        if stamp > self._newest.stamp and (packet.stamp or self._newest.packet.stamp is None):
+            self._newest = message
+        if packet.topic in self.wrong_clocks and arrived - self._strays[packet.topic][1] > _SILENCE:
+            del self.wrong_clocks[packet.topic]
         self._accept(message)
+        return True
 
-    def _dismiss(self, decided: Callable[[Message], bool]) -> None:
-        """Believe the suspects that the others have caught up with, and reject the `decided`."""
-        suspects, self.suspects, ledger = self.suspects, [], self._stepper.ledger
+    def _dismiss(self, is_decided: Callable[[Message], bool]) -> None:
+        suspects, self.suspects = self.suspects, []
         for suspect in suspects:
-            if self._stepper.ledger is not ledger:  # time has started again
-                self.hear(suspect.packet, suspect.arrived)
-            elif self._agrees(suspect):
-                self._believe(suspect)
-            elif decided(suspect):
-                self._convict(suspect)
-            else:
-                self.suspects.append(suspect)
+            self._judge(suspect, is_decided(suspect))
 
     def _convict(self, message: Message) -> None:
-        (_, arrived, packet), offset = message, self._offset(message)
-        before, since = self._strays.get(packet.topic, (NEVER, 0))
-        repeated = abs(offset - before) < _SAME_OFFSET
-        wrong = repeated and (packet.topic in self.wrong_clocks or arrived - since >= _SAME_OFFSET)
-        self._strays[packet.topic] = offset, since if repeated and not wrong else arrived
-        if not wrong:
-            self._reject(message, Cause.FUTURE_STAMP if offset > 0 else Cause.LATE)
-            return
-        self.wrong_clocks[packet.topic] = offset
-        side = {t for t, other in self.wrong_clocks.items() if abs(other - offset) < self._latency}
-        assert self.newest
-        rest = self._is_punctual(self.newest), len(self._live(arrived) - side)
-        if not rest[0] and (self._is_punctual(message), len(side)) > rest and rest[1]:
-            self._jump([message], restart=True)  # it is the others that are wrong
-        else:
-            self._reject(message, Cause.WRONG_CLOCK)
+        topic, offset, arrived = message.packet.topic, self._offset(message), message.arrived
+        since = self._strays[topic][1] if self._repeats(message) else NEVER
+        is_wrong = arrived - since >= (0 if topic in self.wrong_clocks else _SAME)
+        self._strays[topic] = offset, arrived if is_wrong else min(arrived, since)
+        if not is_wrong:
+            return self._reject(message, Cause.FUTURE_STAMP if offset > 0 else Cause.LATE)
+        way = f"{abs(offset) / SECOND:.3f} s {'ahead of' if offset > 0 else 'behind'}"
+        self.wrong_clocks[topic] = f"{topic} is stamped {way} the other topics"
+        side = {t for t in self.wrong_clocks if abs(self._strays[t][0] - offset) < self._latency}
+        others = self._heard_since(arrived - 2 * _SILENCE) - side
+        outweighs = others and (self._is_punctual(message) or len(side) > len(others))
+        if outweighs and not self._is_punctual(self._newest):  # it is the others that are wrong
+            return self._jump(message, [message], restart=True)
+        return self._reject(message, Cause.WRONG_CLOCK)
 
-    def _live(self, now: int) -> set[str]:
-        return {topic for topic, agreed in self._agreed.items() if now - agreed <= 2 * _SILENCE}
+    def _heard_since(self, since: int) -> set[str]:
+        """The topics whose own stamps have been believed since then."""
+        agreed = self._agreed.items()
+        return {t for t, last in agreed if last.arrived > since and last.packet.stamp is not None}
 
     def decide(self, now: int) -> None:
         """Believe the suspects if nothing speaks against them. `now` is NEVER at the data's end."""
         while suspects := self.suspects:
-            first, last, newest = suspects[0], suspects[-1], self.newest
-            stamps, heard = {m.stamp for m in suspects}, {m.packet.topic for m in suspects}
-            waited = now - first.arrived >= _SILENCE or len(suspects) > _MOST_SUSPECTS
-            if newest is None:
-                punctual = [
-                    m for m in suspects if m.packet.stamp is not None and self._is_punctual(m)
-                ]
-                dated = last.packet.stamp != 0 or len(suspects) > 1
-                if not (punctual or waited or (dated and heard >= {*self._topics})):
+            now = NEVER if len(suspects) > _MOST_SUSPECTS else now
+            stamps, topics = {m.stamp for m in suspects}, {m.packet.topic for m in suspects}
+            first, silence = suspects[0], now - suspects[-1].arrived
+            has_waited = now - first.arrived >= _SILENCE
+            if self._newest is _NONE_YET:  # begin with a punctual stamp, or once all are heard
+                stamped = [m for m in suspects if m.packet.stamp is not None]
+                punctual = [m for m in stamped if self._is_punctual(m)]
+                if not (punctual or has_waited or (topics >= self._topics and stamps != {0})):
                     return
-                bridged = max(stamps) < LONGEST_BRIDGE * self._step
-                stamped = (
-                    m for m in suspects if m.packet.stamp or (bridged and m.packet.stamp == 0)
-                )
-                headless = first._replace(stamp=first.packet.arrival + first.packet.offset)
-                self._begin(next(chain(punctual, stamped), headless))
-                self._hear_again(self._take())
+                is_near_zero = max(stamps) < LONGEST_BRIDGE * self._stepper.timeline.step
+                dated = [m for m in stamped if m.stamp or is_near_zero]
+                self._jump((*punctual, *dated, first)[0], suspects, restart=False)
                 continue
-            offset, everyone = self._offset(first), heard >= self._live(first.arrived)
-            enough = len(stamps) >= (10 if -self._far <= offset < 0 else 3)
-            silent = now - last.arrived >= _SILENCE or len(suspects) > _MOST_SUSPECTS
-            opposed = max(self._agreed.values(), default=-NEVER) > first.arrived
-            lone = (
-                silent
-                and offset > 0
-                and not opposed
-                and (everyone or not self._is_punctual(newest))
-            )
-            if lone or (enough and (everyone or waited)):
-                overruled = self._is_punctual(first) and newest.packet.topic not in heard
-                self._jump(self._take(), restart=offset < 0 or overruled)
-            elif (opposed and now - last.arrived >= self._patience) or (
-                silent and (offset > 0 or now == NEVER or len(suspects) > _MOST_SUSPECTS)
-            ):
+            offset, opposed = self._offset(first), self._heard_since(first.arrived)
+            are_all = topics >= self._heard_since(first.arrived - 2 * _SILENCE)
+            are_many = len(stamps) >= (10 if -self._far <= offset < 0 else 3)
+            is_lone = silence >= _SILENCE and offset > 0 and not opposed
+            is_plausible = are_all or not self._is_punctual(self._newest)
+            if (are_many and (are_all or has_waited)) or (is_lone and is_plausible):
+                overrules = self._is_punctual(first) and self._newest.packet.topic not in topics
+                self._jump(first, suspects, restart=offset < 0 or overrules)
+            elif is_lone or now == NEVER or (opposed and silence >= self._patience):
                 self._dismiss(lambda _: True)
             else:
                 return
 
-    def _take(self) -> list[Message]:
-        suspects, self.suspects = self.suspects, []
-        return suspects
-
-    def _hear_again(self, messages: list[Message]) -> None:
-        for message in messages:
-            self.hear(message.packet, message.arrived)
-
-    def _jump(self, messages: list[Message], restart: bool) -> None:
+    def _jump(self, first: Message, messages: list[Message], restart: bool) -> None:
+        """Take the time from `first`, and hear the messages again by it."""
         if restart:
             self._restart()
-            self._begin(messages[0])
-            self._headless.clear()
-        self.newest = messages[0]
-        self._hear_again(messages)
+            for record in (self._agreed, self._strays, self.wrong_clocks):
+                record.clear()
+        if restart or self._first is _NONE_YET:
+            self._first = first  # an input from long before is held, but no step is taken there
+            self._stepper.ledger.forget_before(first.stamp - self._latency)
+        self._newest, self.suspects = first, []
+        for message in messages:
+            self.hear(message.packet, message.arrived)

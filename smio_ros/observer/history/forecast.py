@@ -13,8 +13,9 @@ from ..abstraction.belief import StepData
 from ..abstraction.partition import Part
 from ..abstraction.system import System
 from ..faults.estimate import Findings, Verdict
-from ..faults.parts import Parts
+from ..faults.parts import Memories, Parts
 from .ledger import Ledger
+from .report import Result
 from .timeline import LONGEST_BRIDGE, NEVER, Timeline
 
 # Where an input will be: at all times, or from each stamp until the next.
@@ -40,36 +41,49 @@ class _Plan:
 class Forecast:
     def __init__(self, system: System, ledger: Ledger) -> None:
         self._system, self._ledger, self._timeline = system, ledger, ledger.timeline
+        # How far the last look came. A silence is looked through again and again, a little further.
+        self._resume: tuple[Result, int, Memories, Findings] | None = None
 
     def at(
-        self,
-        parts: Parts,
-        present: tuple[int, Findings] | None,
-        stamp: int,
-        promises: Mapping[str, Promise],
-    ) -> Findings:
-        """The findings at `stamp`, from those of the last step and its stamp. Nothing changes."""
-        timeline, inputs = self._timeline, self._system.model.inputs
-        plans = [_Plan(signal, promises.get(signal.name), timeline) for signal in inputs]
-        memory, places = parts.memory, self._places_around(stamp)
+        self, parts: Parts, now: Result | None, stamp: int, promises: Mapping[str, Promise]
+    ) -> Result:
+        """The result at `stamp` or, if that is no later, the last step's. Nothing is changed."""
+        memory = parts.memory
         try:
-            if present and parts.started:
-                start, now = timeline.place(present[0]), present[1]
-                if stamp == present[0]:
-                    return now
-                if timeline.steps_between(start, places[-1]) <= LONGEST_BRIDGE:
-                    found = []
-                    for end in places:
-                        parts.memory = memory
-                        steps = self._steps(start, end, now.data.inputs, plans)
-                        found.append(parts.foresee(steps) if end > start else now)
-                    return reduce(_hull, found)
+            if now and stamp <= now.stamp:
+                return now._replace(outputs={})
+            if now and parts.started and (found := self._ahead(parts, now, stamp, promises)):
+                return Result(stamp, reduce(_hull, found), {})
             # A starting box is for the first step, whenever that is, and not for a later time.
             parts.restart()
-            dt, ranges = self._system.any_dt, [signal.range for signal in inputs]
-            return parts.foresee([StepData(dt, self._system.noises(dt), ranges, {}, (), {})])
+            system = self._system
+            dt, ranges = system.any_dt, [signal.range for signal in system.model.inputs]
+            step = StepData(dt, system.noises(dt), ranges, {}, (), {})
+            return Result(stamp, parts.foresee([step]), {})
         finally:
             parts.memory = memory
+
+    def _ahead(
+        self, parts: Parts, now: Result, stamp: int, promises: Mapping[str, Promise]
+    ) -> list[Findings]:
+        """The findings at each place around a stamp. There are none if it is too far to step to."""
+        timeline, ends = self._timeline, self._places_around(stamp)
+        place, findings = timeline.place(now.stamp), now.findings
+        found: list[Findings] = []
+        if timeline.steps_between(place, ends[-1]) > LONGEST_BRIDGE:
+            return []
+        plans = [_Plan(u, promises.get(u.name), timeline) for u in self._system.model.inputs]
+        resumes = timeline.fixed and not promises  # then the steps on the way are always the same
+        if resumes and self._resume and self._resume[0] is now and self._resume[1] <= ends[0]:
+            _, place, parts.memory, findings = self._resume
+        for end in ends:
+            if end > place and parts.started:  # or else every future has left the ranges
+                findings = parts.foresee(self._steps(place, end, findings.data.inputs, plans))
+                place = end
+            if resumes and not found:
+                self._resume = now, place, parts.memory, findings
+            found.append(findings)
+        return found
 
     def _places_around(self, stamp: int) -> Sequence[int]:
         """A fixed-step model says nothing of the time between two ticks, so both are covered."""
@@ -87,7 +101,7 @@ class Forecast:
             system.model.inputs, system.inputs, now, plans, strict=True
         ):
             either = iv.hull(value, plan.over(start, places[0]))
-            if either != value or signal.name in self._ledger.observed:
+            if either != value or self._ledger.inputs[signal.name].observed:
                 lapsed[position] = either
         noises = system.noises(dt)
         for place, following in zip(places, [*places[1:], end + 1], strict=True):
@@ -105,4 +119,5 @@ def _both(part: Part, first: Verdict, second: Verdict) -> Verdict:
     for index in part.system.wrapped:
         turns = (iv.midpoint(second.box[index]) - iv.midpoint(near[index])) / math.tau
         near[index] = angles.turned(near[index], round(turns))
-    return second._replace(box=list(map(iv.hull, near, second.box)))
+    box = list(map(iv.hull, near, second.box))
+    return second._replace(box=box, status=second.status or first.status)

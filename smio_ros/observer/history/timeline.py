@@ -25,6 +25,8 @@ class Timeline:
     def __init__(self, system: System) -> None:
         model = system.model
         self.fixed = model.fixed_step
+        self.step = round(model.step * SECOND)  # the period, or the longest step
+        self.width = self.step if self.fixed else 1  # of a place
         self.origin = 0  # the stamp in the middle of place 0
         tick = Fraction(repr(model.step)) * SECOND if self.fixed else Fraction(1)
         self._ticks, self._length = tick.denominator, tick.numerator
@@ -40,6 +42,9 @@ class Timeline:
     def span(self, stamp: int) -> tuple[int, int]:
         """The openings of a stamp's place and of the next."""
         return self.opening(place := self.place(stamp)), self.opening(place + 1)
+
+    def places_in(self, seconds: float) -> int:
+        return int(seconds * SECOND * self._ticks / self._length + 1e-6)
 
     def steps_between(self, start: int, end: int) -> int:
         return end - start if self.fixed else -int((start - end) / SECOND // self._longest_step)

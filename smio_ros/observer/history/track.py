@@ -1,32 +1,31 @@
-"""One input's readings in the order of their stamps, and how long each is known to hold."""
+"""One signal's readings in the order of their stamps, and how long an input's are known to hold."""
 
 import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ...arithmetic import interval as iv
 from ...arithmetic.interval import Interval
-from ...model.types import Input
-from .timeline import LONGEST_BRIDGE, NEVER, SECOND, Timeline
+from ...model.types import Input, Output
+from ..abstraction.system import less_noise
+from .timeline import LONGEST_BRIDGE, NEVER, Timeline, usable
 
-_JITTER = 0.25  # of the beat, by which a gap may differ and still keep it
+_JITTER = 4  # a gap keeps the beat if it is within this part of it
 _SKIP = 1.6  # beats; a gap that lost a message is about two
-_STEADY = 5  # gaps more that keep the beat than break it
+_STEADY = {"auto": 5, "steadily": 0, "on_change": NEVER}  # the trust that a beat needs
 _MOST_TRUST = 20  # so that a new rate is soon learned
 
 
 @dataclass(slots=True)
 class Reading:
     stamp: int
-    value: float  # NaN if the input is unknown from here on
+    value: float  # NaN if it is unknown
     size: float  # of the noise bound that it states
-    interval: Interval | None = None  # with the noise of its own step, once that is taken
+    interval: Interval = iv.WHOLE  # with the noise of its own step
     until: int = NEVER  # when another value may have come unseen
     skipped: int = 0  # beats missed just before it
-    # The beat up to here: the usual gap, the shortest of late, and the evidence for them.
-    beat: int = 0
-    soonest: int = 0
-    trust: int = 0
+    beat: tuple[int, int, int] = (0, 0, 0)  # so far: the usual gap, the shortest of late, the trust
 
 
 class Doubt(NamedTuple):
@@ -34,110 +33,164 @@ class Doubt(NamedTuple):
 
     start: int
     end: int
-    value: float  # NaN if that is not known
+    value: float = math.nan
 
 
 class Track:
-    """All but a reading's `interval` follows from the stamps and doubts, in any order."""
+    """It starts with an unknown value, or else with the earliest reading that is remembered."""
 
-    def __init__(self, signal: Input, step: float, timeline: Timeline) -> None:
-        self.stamps: list[int] = []
-        self.readings: list[Reading] = []
-        self.complete_from = -NEVER  # earlier readings are forgotten
-        self._doubts: list[Doubt] = []
-        self._timeline = timeline
-        self._steady = {"auto": _STEADY, "steadily": 0, "on_change": NEVER}[signal.sent]
-        self._first_beat = round(step * SECOND) if signal.sent == "steadily" else 0
-        unit = step if timeline.fixed else 1 / SECOND
-        self._timeout = None if signal.timeout is None else int(signal.timeout / unit + 1e-6)
+    def __init__(self, signal: Input | Output) -> None:
+        self.stamps, self.readings = [-NEVER], [Reading(-NEVER, math.nan, 0.0)]
+        self.shift = abs(signal.source.offset) + math.pi * getattr(signal, "wrap", False)
 
-    def add(self, reading: Reading) -> int:
-        """Returns the earliest stamp at which the input is now another."""
+    def between(self, start: int, end: int) -> list[Reading]:
+        return self.readings[bisect_left(self.stamps, start) : bisect_left(self.stamps, end)]
+
+    def insert(self, reading: Reading) -> int:
         index = bisect_right(self.stamps, reading.stamp)
         self.stamps.insert(index, reading.stamp)
         self.readings.insert(index, reading)
-        return min(reading.stamp, self._review(index))
+        return index
+
+    def forget_before(self, stamp: int) -> None:
+        count = max(0, bisect_left(self.stamps, stamp) - 1)
+        del self.stamps[:count], self.readings[:count]
+
+
+class InputTrack(Track):
+    """How long a value holds follows from the stamps and the doubts, in any order of coming."""
+
+    def __init__(self, signal: Input, noise: Interval, observed: bool, timeline: Timeline) -> None:
+        super().__init__(signal)
+        self.range, self.observed = signal.range, observed  # if an output can narrow it
+        self._noise, self._timeline, self._steady = noise, timeline, _STEADY[signal.sent]
+        self._timeout = None if signal.timeout is None else timeline.places_in(signal.timeout)
+        self._doubts: list[Doubt] = []
+        self.readings[0].beat = timeline.step, timeline.step, 0
+        self._review(1)
+
+    def add(self, reading: Reading) -> int:
+        """Returns the earliest stamp at which the input is now another. So does `doubt`."""
+        self._bound(reading, self._noise)
+        before, gap = self.readings[-1], reading.stamp - self.stamps[-1]
+        beat, soonest, trust = before.beat
+        if 0 < gap <= _SKIP * beat and not self._doubts:  # the usual case of `_review`
+            self.stamps.append(reading.stamp)
+            self.readings.append(reading)
+            _, soonest, trust = reading.beat = _vote(gap, beat, soonest, trust)
+            reading.until = reading.stamp + soonest if trust >= self._steady else NEVER
+            moved, before.until = before.until, NEVER
+        else:
+            moved = self._review(self.insert(reading))
+        return moved if moved < reading.stamp else reading.stamp
 
     def doubt(self, doubt: Doubt) -> int:
-        """Returns the same as `add`."""
-        first, last = bisect_right(self.stamps, doubt.start), self._doubts[-1:]
-        if (
-            last
-            and last[0].start <= doubt.start
-            and bisect_right(self.stamps, last[0].start) == first
-        ):
+        first = bisect_right(self.stamps, doubt.start)
+        if self._doubts and self.stamps[first - 1] <= self._doubts[-1].start <= doubt.start:
             start, end, value = self._doubts.pop()  # no reading is between them, so one will do
             doubt = Doubt(start, max(end, doubt.end), value if value == doubt.value else math.nan)
         self._doubts.append(doubt)
         return self._review(first)
 
+    def forget_before(self, stamp: int) -> None:
+        super().forget_before(stamp)
+        self._doubts = [doubt for doubt in self._doubts if doubt.end >= self.stamps[0]]
+
+    def _bound(self, reading: Reading, noise: Interval) -> None:
+        if usable(abs(reading.value) + reading.size):
+            noise = widened(noise, reading.size) if reading.size else noise
+            reading.interval = less_noise(reading.value, noise, self.shift)
+
     def _review(self, first: int) -> int:
         """Follow the beat from a reading on. Returns the earliest `until` that this moved."""
-        moved, before = NEVER, self.readings[first - 1] if first else None
-        for reading in (*self.readings[first:], None):
-            if reading and not before:
-                reading.beat = reading.soonest = self._first_beat
-            elif before:
-                gap = reading.stamp - before.stamp if reading else NEVER
-                until, skipped = NEVER, 0
-                if before.trust >= self._steady and gap > _SKIP * before.beat:
-                    until = before.stamp + before.soonest
-                    skipped = round(gap / before.beat) - 1 if before.trust else 0
-                for start, end, value in self._doubts:
-                    if before.stamp <= end and start < before.stamp + gap:
-                        skipped = 0  # it is counted under its own cause
-                        if value != before.value:
-                            until = min(until, max(start, before.stamp) + 1)
-                if until != before.until:
-                    moved, before.until = min(moved, until, before.until), until
-                if reading:
-                    reading.skipped = skipped if skipped < LONGEST_BRIDGE else 0
-                    reading.beat, reading.soonest, reading.trust = _next_beat(before, gap)
-            before = reading
+        moved, before = NEVER, self.readings[first - 1]
+        for reading in [*self.readings[first:], None]:
+            gap = reading.stamp - before.stamp if reading else NEVER
+            (beat, soonest, trust), until, doubted = before.beat, NEVER, False
+            if skips := trust >= self._steady and gap > _SKIP * beat:
+                until = before.stamp + soonest
+            for start, end, value in self._doubts:
+                if before.stamp <= end and start < before.stamp + gap:
+                    doubted = True  # so this gap is explained, and says nothing of the beat
+                    if value != before.value:
+                        until = min(until, max(start, before.stamp) + 1)
+                    elif reading and reading.stamp - end < self._timeline.width:
+                        until = min(until, reading.stamp - 1)  # it may share the next one's tick
+            if until != before.until:
+                moved, before.until = min(moved, until, before.until), until
+            if reading:
+                counts = trust and skips and not doubted and gap < LONGEST_BRIDGE * beat
+                reading.skipped = round(gap / beat) - 1 if counts else 0
+                votes = 0 < gap < NEVER // 2 and not doubted
+                reading.beat = _vote(gap, beat, soonest, trust) if votes else before.beat
+                before = reading
         return moved
 
-    def _expiry(self, reading: Reading) -> int:
-        """The first stamp at which a reading no longer holds, if no other has come."""
-        if self._timeout is None:
-            return reading.until
-        timeline = self._timeline
-        stale = timeline.opening(timeline.place(reading.stamp) + self._timeout + 1)
-        return min(reading.until, stale)
+    def _holds(self, reading: Reading, end: int) -> bool:
+        place, timeout = self._timeline.place, self._timeout
+        fresh = timeout is None or place(end - 1) - place(reading.stamp) <= timeout
+        return fresh and reading.until >= end
 
-    def holds_until(self, stamp: int) -> bool:
-        count = bisect_left(self.stamps, stamp)
-        return count > 0 and self._expiry(self.readings[count - 1]) >= stamp
+    def during(self, start: int, end: int, seen: int) -> Interval:
+        """The input at the place with the stamps from `start` up to `end`, as outputs up to the
+        stamp `seen` find it: the hull of its readings there, or else the one held."""
+        first = bisect_left(self.stamps, start)
+        before, value = self.readings[first - 1], None
+        for reading in self.readings[first : bisect_left(self.stamps, end, first)]:
+            if before.until < reading.stamp:  # the last value that was lost may be from this place
+                room = before.beat[1] if before.beat[2] >= self._steady else 1
+                if value or reading.stamp - room >= start:
+                    return iv.WHOLE
+            before, value = reading, iv.hull(value, reading.interval) if value else reading.interval
+        if value:
+            return value if before.until > seen else iv.WHOLE
+        return before.interval if self._holds(before, end) else iv.WHOLE
 
-    def during(self, start: int, end: int, seen: int) -> list[Reading]:
-        """The input at the place that has the stamps from `start` up to `end`: its readings there,
-        or else the one held. Empty if it may have had another value, up to the stamp `seen`."""
-        first, stop = bisect_left(self.stamps, start), bisect_left(self.stamps, end)
-        if first == stop:
-            return [self.readings[first - 1]] if self.holds_until(end) else []
-        given = self.readings[first:stop]
-        if first and (before := self.readings[first - 1]).until < given[0].stamp:
-            room = before.soonest if before.trust >= self._steady else 1
-            if given[0].stamp - room >= start:  # the last that was lost may be from this place
-                return []
+    def step(
+        self, last: int | None, start: int, end: int, seen: int, noise: Interval
+    ) -> tuple[Interval, Interval | None, int]:
+        """The input at a step. The input on the way from the place `last`, if that need not be the
+        one value that the outputs saw there. And how many beats were missed."""
+        first, skipped, timeline = bisect_left(self.stamps, start), 0, self._timeline
+        given = self.readings[first : bisect_left(self.stamps, end, first)]
         for reading in given:
-            if reading.until <= seen or reading.until < given[-1].stamp:
-                return []
-        return given
+            skipped += reading.skipped
+            if noise != self._noise:
+                self._bound(reading, noise)
+        held = self._holds(before := self.readings[first - 1], start)
+        if len(given) == 1 and before.until >= given[0].stamp and given[0].until > seen:
+            value = given[0].interval  # the usual case of `during`
+        else:
+            value = self.during(start, end, seen)
+        if last is None or (held and not self.observed):
+            return value, None, skipped
+        span = timeline.opening(last), timeline.opening(last + 1)
+        earlier, several = self.during(*span, seen=-NEVER), len(self.between(*span)) > 1
+        if earlier != iv.WHOLE:
+            return value, iv.WHOLE if not held else earlier if several else None, skipped
+        # Only a tick whose value was never given, or given as unknown, has just one.
+        is_one = timeline.fixed and before.interval == iv.WHOLE and not several
+        return value, earlier if self.observed and not is_one else None, skipped
 
-    def forget_before(self, stamp: int) -> None:
-        if (count := bisect_left(self.stamps, stamp) - 2) > 0:
-            del self.stamps[:count], self.readings[:count]
-            self.complete_from = self.stamps[0]
-            self._doubts = [doubt for doubt in self._doubts if doubt.end >= self.complete_from]
+    def limited(self, value: Interval) -> Interval | None:
+        try:
+            return iv.meet(value, self.range)
+        except iv.Empty:
+            return None
 
 
-def _next_beat(before: Reading, gap: int) -> tuple[int, int, int]:
-    """A running vote. A short gap counts double against the beat, since no loss explains it."""
-    beat, soonest, trust = before.beat, before.soonest, before.trust
-    if not gap:
-        return beat, soonest, trust
-    if abs(gap - beat) <= _JITTER * beat:
-        soonest = min(gap, soonest + (beat - soonest) // 32)
-        return beat + (gap - beat) // 8, soonest, min(trust + 1, _MOST_TRUST)
+def widened(noise: Interval, size: float) -> Interval:
+    return iv.hull(noise, (-size, size))
+
+
+def _vote(gap: int, beat: int, soonest: int, trust: int) -> tuple[int, int, int]:
+    """The beat after one more gap. A short gap counts double against it: no loss explains that."""
+    if trust and -beat <= _JITTER * (gap - beat) <= beat:
+        soonest += (beat - soonest) // 32
+        return (
+            beat + (gap - beat) // 8,
+            gap if gap < soonest else soonest,
+            trust + (trust < _MOST_TRUST),
+        )
     trust -= 1 if gap > beat else 2
     return (beat, soonest, trust) if trust > 0 else (gap, gap, 1)
