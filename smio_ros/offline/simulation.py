@@ -16,6 +16,7 @@ from ..errors import SmioError
 from ..model.types import SIMULATION_TIME, Model, Noise
 
 NOISE_KINDS = ("uniform", "extreme", "none")
+_BURST_CHANGES = 0.2  # of the steps
 
 
 class Row(NamedTuple):
@@ -53,6 +54,7 @@ class Plant:
         self._outputs = {y.name: Function(y.value, self._positions) for y in model.outputs}
         self._bounds = {v.name: self._bound(v.noise) for v in (*model.estimated, *model.inputs)}
         self._output_bounds = {y.name: self._bound(y.noise) for y in model.outputs}
+        self._bursts = {x.name: (-x.burst / 2, x.burst / 2) for x in model.states if x.burst}
         self._angles = [x.name for x in model.states if x.wrap]
 
     def _given(self, section: str, name: str) -> Function:
@@ -109,6 +111,7 @@ class Plant:
         self._set(
             {v.name: iv.midpoint(v.initial) for v in model.estimated} | {**simulation.initial}
         )
+        errors = {name: self._draw(bound) for name, bound in self._bursts.items()}
         for step in itertools.count():
             time = round(step * model.step, 9)
             self._set({name: wrap(self._point[self._positions[name]]) for name in self._angles})
@@ -129,4 +132,11 @@ class Plant:
                 outputs,
                 {v.name: value for v, value in zip(model.estimated, self._point, strict=False)},
             )
-            self._set({name: self._noisy(name, function) for name, function in self._next.items()})
+            after = {name: self._noisy(name, function) for name, function in self._next.items()}
+            for name, bound in self._bursts.items():
+                # Each error is taken back by the next. It lasts a while, as real ones do.
+                if self._random.random() < _BURST_CHANGES:
+                    error = self._draw(bound)
+                    after[name] += error - errors[name]
+                    errors[name] = error
+            self._set(after)

@@ -13,6 +13,8 @@ from ..abstraction.system import System
 from ..step.method import Method
 from ..step.wrapping import best_form
 
+_STILL_KNOWN = 10  # times the sensor's width
+
 
 class Outcome(NamedTuple):
     belief: Belief | None  # None if the contradiction stands with no reading at all
@@ -56,6 +58,26 @@ def absorb(
     return (
         Outcome(belief, True, tuple(blamed)) if belief else Outcome(blind, True, (*data.readings,))
     )
+
+
+def with_withheld(
+    system: System, withheld: Collection[int], box: Box, alone: Box, earlier: Box | None
+) -> Box:
+    """The box, with what the `withheld` outputs say of the states that they read.
+
+    `alone` is what the step's readings say by themselves. Either those sensors are wrong or the
+    dynamics are. Where the box knows the state too, or the `earlier` one from before a restart
+    does, the hull holds in both cases. Otherwise the sensor is all that there is.
+    """
+    box, ranges = box.copy(), system.starting_box(None)
+    for index in {i for output in withheld for i in system.sensors[output][0].function.variables}:
+        half = 0.5 * iv.width(ranges[index])
+        if index < len(system.dynamics) and iv.width(alone[index]) < half:
+            known = [box[index]] if iv.width(box[index]) < half else []
+            if earlier and iv.width(earlier[index]) < _STILL_KNOWN * iv.width(alone[index]):
+                known.append(earlier[index])
+            box[index] = iv.hull(alone[index], known[0] if known else alone[index])
+    return box
 
 
 def predicted(system: System, output: int, box: Box) -> Interval:

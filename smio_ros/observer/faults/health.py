@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from ...model.settings import Settings
 from ..abstraction.belief import StepData
 
+# Steps are counted only if they have a reading.
 _FORGIVEN = 0.25  # of a strike, for each reading that agrees
 _HEAD_START = 5  # steps that the other sensors get after a restart, so that blame stays put
 _SENSOR_SUSPECT = 200  # steps after the known model is contradicted in which no change is declared
@@ -39,8 +40,8 @@ class Health:
             self,
             strikes=strikes,
             agreed=self.agreed + (counts and not self.head_start),
-            head_start=max(0, self.head_start - 1),
-            sensor_suspected_for=max(0, self.sensor_suspected_for - 1),
+            head_start=max(0, self.head_start - counts),
+            sensor_suspected_for=max(0, self.sensor_suspected_for - counts),
         )
         if health.agreed < settings.recover_after:
             return health

@@ -15,17 +15,16 @@ from ..step.method import HorizonMethod, Method
 from ..step.paper.method import PaperMethod
 from ..step.propagation import begin
 from .estimate import Fault, Status, Verdict
-from .evidence import Outcome, absorb, without
+from .evidence import Outcome, absorb, with_withheld, without
 from .health import HEALTHY, Health
-
-_TRAIL = 20  # past steps that the baseline hears when it is called
+from .trail import Trail, extended, recent
 
 
 class Memory(NamedTuple):
     """All that the supervisor remembers. Putting back an earlier one undoes steps."""
 
     last: Belief | Box  # a box is where the next step starts
-    trail: tuple[StepData, ...] = ()
+    trail: Trail = ()
     health: Health = HEALTHY
     # After a fault, a baseline observer follows the same data with no learned samples. If it finds
     # no contradiction where the observer does, it is the learned model that is contradicted.
@@ -87,16 +86,15 @@ class Supervisor:
             return None
         return belief
 
-    def step(self, stamp: int, data: StepData, has_time: HasTime) -> Verdict:
+    def step(self, stamp: int, given: StepData, has_time: HasTime) -> Verdict:
         last, trail, health, baseline = self.memory
-        if health.head_start:
-            data = without(data, health.suspects)
+        data = without(given, health.suspects) if health.head_start else given
         outcome = absorb(self._system, self._method, last, data, has_time)
         belief = outcome.belief
         if belief is None or outcome.contradicted or data.impossible:
-            return self._contradicted(data, outcome, has_time)
+            return self._contradicted(given, data, outcome, has_time)
         if health is not HEALTHY:
-            counts = bool(data.readings) or not self._system.sensors
+            counts = bool(given.readings) or not self._system.sensors
             health = health.after_agreement(data, counts, self._settings)
             if baseline and self._unlearned and health.agreed < self._settings.recover_after:
                 second = absorb(self._system, self._unlearned, baseline, data, has_time)
@@ -105,15 +103,20 @@ class Supervisor:
                     health = health.with_sensor_suspected()
             else:
                 baseline = None
-        self.memory = Memory(belief, (*trail[1 - _TRAIL :], data), health, baseline)
+        if self._unlearned:
+            trail = extended(trail, data)
+        self.memory = Memory(belief, trail, health, baseline)
         if health.recovering:
             self._learner.distrust()
-            return self._verdict(belief, belief, Status.RECOVERING)
+            verdict = self._verdict(belief, belief, Status.RECOVERING)
+            return self._with_withheld(verdict, given, data, None)
         if data.readings or belief.to_learn:
             self._learner.offer(stamp, belief.to_learn)
         return self._verdict(belief, belief, Status.OK)
 
-    def _contradicted(self, data: StepData, outcome: Outcome, has_time: HasTime) -> Verdict:
+    def _contradicted(
+        self, given: StepData, data: StepData, outcome: Outcome, has_time: HasTime
+    ) -> Verdict:
         _, trail, before, _ = self.memory
         self._learner.distrust()
         known, baseline = self._consult_baseline(data, has_time)
@@ -121,7 +124,7 @@ class Supervisor:
         health = before.after_contradiction((*outcome.set_aside, *data.impossible), known)
         belief, kept = outcome.belief, without(data, outcome.set_aside)
         if belief and not health.needs_restart(self._settings):
-            self.memory = Memory(belief, (*trail[1 - _TRAIL :], kept), health, baseline)
+            self.memory = Memory(belief, extended(trail, kept), health, baseline)
             return self._verdict(belief, belief, Status.FAULT, fault, outcome.set_aside)
 
         health = health.after_restart(known, len(self._system.sensors))
@@ -132,10 +135,26 @@ class Supervisor:
                 health = replace(health, against_learned=0)
         kept = without(kept, health.suspects)
         fresh = absorb(self._system, self._method, self._ranges, kept, has_time).belief
-        self.memory = Memory(fresh or self._ranges, (kept,), health, None if known else baseline)
+        self.memory = Memory(
+            fresh or self._ranges, extended((), kept), health, None if known else baseline
+        )
         fresh = fresh or begin(self._system, self._ranges, kept)
         status = Status.RECOVERING if belief or before.recovering else Status.FAULT
-        return self._verdict(fresh, belief or fresh, status, fault, outcome.set_aside)
+        verdict = self._verdict(fresh, belief or fresh, status, fault, outcome.set_aside)
+        return self._with_withheld(verdict, given, kept, belief)
+
+    def _with_withheld(
+        self, verdict: Verdict, given: StepData, used: StepData, earlier: Belief | None
+    ) -> Verdict:
+        """`earlier` is this step's belief from before a restart."""
+        withheld = given.readings.keys() - used.readings.keys()
+        # A first step has no dynamics, so it keeps a reading that only they contradict.
+        alone = withheld and absorb(self._system, self._method, self._ranges, given, never).belief
+        if not alone:
+            return verdict
+        before = earlier.box if earlier else None
+        box = with_withheld(self._system, withheld, verdict.box, alone.box, before)
+        return verdict._replace(box=box)
 
     def _consult_baseline(self, data: StepData, has_time: HasTime) -> tuple[bool, Belief | None]:
         """Whether the known model is contradicted, and the baseline after this step."""
@@ -143,7 +162,7 @@ class Supervisor:
         if data.impossible or not (self._unlearned and self._learner.has_samples):
             return True, None
         known = False
-        for each in (data,) if baseline else (*trail, data):
+        for each in (data,) if baseline else (*recent(trail), data):
             outcome = absorb(
                 self._system, self._unlearned, baseline or self._ranges, each, has_time
             )
