@@ -12,7 +12,9 @@ from smio_ros import Observer, load_learned, save_learned
 from smio_ros.arithmetic.function import Function
 from smio_ros.observer.abstraction.proposers import KernelProposer
 from smio_ros.observer.abstraction.solver import Solver
+from smio_ros.observer.step.horizon import spacing
 from support import assert_sound, example, late_widths, run, simulated
+from support.plant import plant_rows
 from support.random_models import random_model
 
 
@@ -31,9 +33,9 @@ def assert_envelopes_hold(model, observer, rows):
             assert lower <= h.value(point) <= upper
 
 
-def check(seed, steps=50, **settings):
-    model = random_model(seed)
-    rows = simulated(model, steps, seed, noise=("uniform", "extreme")[seed % 2])
+def check(seed, steps=50, sparse=False, **settings):
+    model = random_model(seed, sparse)
+    rows = plant_rows(model.text, steps, seed, extreme=seed % 2)
     observer = Observer(model, **settings)
     assert_sound(model, run(model, rows, observer), rows)
     assert_envelopes_hold(model, observer, rows)
@@ -46,6 +48,26 @@ def test_the_default_method_with_eviction(seed):
     assert all(len(envelope.samples) <= 8 for envelope in observer.learned.values())
 
 
+@pytest.mark.parametrize("seed", range(400, 416))
+def test_slow_sensors_and_bursts(seed):
+    check(seed, steps=70, sparse=True, horizon=(20, 4, 2, 0)[seed % 8 // 2])
+
+
+@pytest.mark.parametrize("seed", range(500, 512))
+def test_any_choice_of_keyframe_to_drop(seed, monkeypatch):
+    rng, chosen = random.Random(seed), []
+
+    def any_one(keyframes, *_):
+        if len(keyframes) < 3 or (len(keyframes) < 6 and rng.random() < 0.5):
+            return []
+        chosen.append(rng.randrange(len(keyframes) - 1))
+        return chosen[-1:]
+
+    monkeypatch.setattr(spacing, "to_drop", any_one)
+    check(seed, sparse=seed % 4 < 2)
+    assert any(chosen)
+
+
 def test_the_random_models_do_learn_and_evict():
     learned = [check(seed, window=8)[1].learned for seed in range(10)]
     assert sum(len(envelope.samples) == 8 for each in learned for envelope in each.values()) >= 5
@@ -53,7 +75,7 @@ def test_the_random_models_do_learn_and_evict():
 
 @pytest.mark.parametrize("seed", range(100, 110))
 def test_the_papers_method(seed):
-    check(seed, steps=25, method="paper", window=8)
+    check(seed, steps=25, sparse=seed % 3 == 0, method="paper", window=8)
 
 
 @pytest.mark.parametrize("seed", range(200, 206))
@@ -103,7 +125,7 @@ def garbage(monkeypatch, calls):
 def test_a_broken_solver_costs_no_truth(sabotage, method, seed, monkeypatch):
     calls = []
     sabotage(monkeypatch, calls)
-    check(seed, steps=25, method=method)
+    check(seed, steps=25, sparse=seed > 301, method=method, horizon=4)
     assert calls
 
 

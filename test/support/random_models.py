@@ -27,7 +27,8 @@ BOUNDED = [
 ]
 
 
-def random_model(seed):
+def random_model(seed, sparse=False):
+    """If `sparse`, every sensor is slow, noises are small and states may have bursts."""
     rng = random.Random(seed)
     states = [f"x{n}" for n in range(rng.randint(1, 3))]
     unknowns = [f"d{n}" for n in range(rng.randint(0, 2))]
@@ -40,8 +41,11 @@ def random_model(seed):
     def term():
         return rng.choice(BOUNDED).format(a=rng.choice(names), b=rng.choice(names))
 
+    def burst():
+        return f", burst: {rng.choice([0, 0.01, 0.1])}" if sparse else ""
+
     def noise():
-        size = f"{10 ** rng.uniform(-3, -1):.4f}"
+        size = f"{10 ** rng.uniform(-3, -1 - sparse):.4f}"
         return rng.choice([size, size, f"[-{size}, 0]", f"[0.01, 0.01 + {size}]", f"{size}*dt"])
 
     lines = [f"{rng.choice(['period', 'max_step'])}: 0.1", "noises: {w: [-0.05, 0.1]}", "states:"]
@@ -53,10 +57,12 @@ def random_model(seed):
         ]
         step = f"{number(0.5)}*{name} + {' + '.join(rest)}"
         lines.append(
-            f"  {name}: {{range: [-5, 5], initial: [-1, 1], next: '{step}', noise: {noise()}}}"
+            f"  {name}: {{range: [-5, 5], initial: [-1, 1], next: '{step}', "
+            f"noise: {noise()}{burst()}}}"
         )
     if angle:
-        lines.append(f"  yaw: {{wrap: true, next: 'yaw + 0.4 + 0.2*{term()}', noise: {noise()}}}")
+        step = f"yaw + 0.4 + 0.2*{term()}"
+        lines.append(f"  yaw: {{wrap: true, next: '{step}', noise: {noise()}{burst()}}}")
     lines += [
         f"inputs: {{u: {{range: [-1, 1], noise: {rng.choice(['0', noise()])}}}}}",
         "unknowns:",
@@ -72,7 +78,8 @@ def random_model(seed):
             f"  {name}: {{kind: {kind}, range: [-1, 1], noise: {size}, lipschitz: {lipschitz}}}"
         )
     lines.append("outputs:")
-    for n in range(rng.randint(1, 3)):
+    outputs = [f"y{n}" for n in range(rng.randint(1, 3))] + ["bearing"] * angle
+    for n in range(len(outputs) - angle):
         value = f"{rng.choice(states)} + {rng.choice(['0', number(1)])}*{term()}"
         lines.append(f"  y{n}: {{value: '{value}', noise: {noise()}}}")
     if angle:
@@ -83,6 +90,7 @@ def random_model(seed):
         f"  initial: {{{', '.join(f'{name}: {number(1)}' for name in states + unknowns)}}}",
         f"  inputs: {{u: 0.9*sin({rng.uniform(1, 5):.2f}*t + 1)}}",
         f"  unknowns: {{{', '.join(truths)}}}",
-        f"  every: {{y0: {rng.choice([1, 1, 3])}}}",
     ]
+    every = {y: rng.choice([2, 3, 7]) for y in outputs} if sparse else {"y0": rng.choice([1, 1, 3])}
+    lines.append(f"  every: {every}")
     return model_of("\n".join(lines))

@@ -41,6 +41,14 @@ class Keyframe(NamedTuple):
     rarity: int  # the most steps that one of its sensors had been silent
 
 
+class Lead(NamedTuple):
+    """Bounds on some sums of a keyframe's variables."""
+
+    steps: int  # the gap that the sums are for
+    sums: Relation
+    box: Array  # the variables, then the sums
+
+
 class Usage(NamedTuple):
     """What the horizon's choices go by. No bound depends on it."""
 
@@ -58,6 +66,7 @@ class Past(NamedTuple):
     keyframes: tuple[Keyframe, ...]
     boxes: Array  # by keyframe, column and end
     since: Relation | None  # from the last keyframe; None if this step is that keyframe
+    lead: Lead | None  # of the last keyframe
     usage: Usage
 
 

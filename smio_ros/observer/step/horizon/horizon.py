@@ -16,6 +16,7 @@ from ..wrapping import Target
 from . import spacing
 from .composition import Composer
 from .layout import Layout
+from .lead import SHORTEST_GAP, lead_of, over_lead
 from .plan import Plan, Planner, faded_gain
 
 _LONG_GAP = 6  # steps, over which the noise grows slanted enough to be worth more rows
@@ -35,7 +36,7 @@ class Horizon:
         self._steady = set(layout.estimated) - static
         self._planner = Planner(system, layout)
         usage = Usage([], [1.0] * len(self._planner.estimate), False, {}, -1)
-        self._start = Past(-1, (), np.zeros((1, layout.width, 2)), None, usage)
+        self._start = Past(-1, (), np.zeros((1, layout.width, 2)), None, None, usage)
 
     def _past_of(self, last: Belief | None) -> Past:
         if not (last and last.past):
@@ -50,10 +51,12 @@ class Horizon:
         """A step with no reading: compose it onto those since the last keyframe, and bound it."""
         past, layout = self._past_of(last), self._layout
         since = self._since(last, layout.rows(last, belief, (), False))
-        if past.since:
-            box = belief.box
-            for index, side in zip(layout.variables, since.over(past.boxes[-1]), strict=False):
-                box[index] = iv.meet(box[index], side)
+        found = [since.over(past.boxes[-1])] if past.since else []
+        if past.lead:
+            found.append(over_lead(since, past.lead, past.step + 1 - past.keyframes[-1].step))
+        for bounds in found:
+            for index, side in zip(layout.variables, bounds, strict=False):
+                belief.box[index] = iv.meet(belief.box[index], side)
         belief.past = past._replace(step=past.step + 1, since=since)
 
     def _since(self, last: Belief, rows: Array) -> Relation:
@@ -90,7 +93,7 @@ class Horizon:
         boxes = self._drop(dropped, keyframes, past.boxes, shares)
         boxes[-1] = layout.sides(belief.box)
 
-        plan = self._planner.plan(keyframes, gains, sampled)
+        plan, lead = self._planner.plan(keyframes, gains, sampled), None
         if has_time():
             table = np.array([keyframe.rows for keyframe in keyframes[plan.first :]])
             table[0, : layout.own_rows] = 0.0  # they speak of a keyframe that is left out
@@ -102,13 +105,15 @@ class Horizon:
                 far_enough = spacing.reaches_far_enough(keyframes, table, states, self._most)
             if not (plan.first or far_enough):
                 shares = spacing.faded(shares, self._shares(bounds[: len(plan.chosen)], len(table)))
+            if relation and (gap := step - past.keyframes[-1].step) >= SHORTEST_GAP:
+                lead = lead_of(self._program, table, boxes, names, relation, gap, has_time)
         if plan.sampled is not None:
             belief.to_learn = self._smoothed_samples(keyframes[plan.sampled], boxes, plan.sampled)
             sampled = keyframes[plan.sampled].step
         usage = Usage(
             shares, gains, far_enough, {**heard, **dict.fromkeys(readings, step)}, sampled
         )
-        belief.past = Past(step, tuple(keyframes), boxes, None, usage)
+        belief.past = Past(step, tuple(keyframes), boxes, None, lead, usage)
 
     def _drop(
         self, dropped: list[int], keyframes: list[Keyframe], boxes: Array, shares: list[float]
