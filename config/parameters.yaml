@@ -13,8 +13,8 @@
     frame_id: map
     child_frame_id: base_link
 
-    # Publish the pose on /tf, as frame_id -> odom_frame_id. That needs another node's transform from
-    # there to child_frame_id. If there is none, write "" for frame_id -> child_frame_id.
+    # Publish the pose on /tf, as frame_id -> odom_frame_id. That needs another node's transform
+    # from there to child_frame_id. If there is none, write "" for frame_id -> child_frame_id.
     publish_tf: false
     odom_frame_id: odom
 

@@ -5,12 +5,12 @@ It also takes the arguments of observer.launch.py, and ends when the bag or the 
 
 from pathlib import Path
 
-from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 
-from smio_ros.ros.launching import flag, node, on_this_machine
+from smio_ros.ros.launching import node, on_this_machine
 
 ARGUMENTS = {
     "model": (None, "the model file, or the name of an example"),
@@ -21,7 +21,7 @@ ARGUMENTS = {
 }
 
 
-def replay(context: LaunchContext) -> list[Action]:
+def generate_launch_description() -> LaunchDescription:
     bag, model, rate = (LaunchConfiguration(name) for name in ("bag", "model", "rate"))
     observer = PythonLaunchDescriptionSource(str(Path(__file__).with_name("observer.launch.py")))
     actions = [
@@ -33,12 +33,8 @@ def replay(context: LaunchContext) -> list[Action]:
             arguments=[bag, "--model", model, "--rate", rate, "--clock"],
         ),
     ]
-    return [on_this_machine(actions)] if flag(context, "isolated") else actions
-
-
-def generate_launch_description() -> LaunchDescription:
     declared = [
         DeclareLaunchArgument(name, default_value=default, description=meaning)
         for name, (default, meaning) in ARGUMENTS.items()
     ]
-    return LaunchDescription([*declared, OpaqueFunction(function=replay)])
+    return LaunchDescription([*declared, on_this_machine(actions, only_if="isolated")])

@@ -17,7 +17,7 @@ from ..model.types import Model
 from ..observer.faults.estimate import Status
 from ..offline.plot import Plot
 from ..offline.summary import table
-from ..ros import loopback_only, require_ros, spare_domain
+from ..ros import require_ros, spare_domain, stay_on_this_machine
 from ..stream.results import envelopes_from_message
 from . import options
 from .progress import Progress
@@ -53,7 +53,8 @@ def run(arguments: argparse.Namespace) -> int:
     model = load_model(_MODEL)
     options.check_outputs([arguments.plot], [model.path])
     plot = Plot(arguments.plot, model)
-    os.environ.update(loopback_only(), ROS_DOMAIN_ID=str(spare_domain(random.randint(215, 231))))
+    os.environ["ROS_DOMAIN_ID"] = str(spare_domain(random.randint(215, 231)))
+    stay_on_this_machine()
     require_ros()
     print("A simulated joint, the observer and a monitor run as three ROS 2 processes.")
     print(f"No sensor sees the joint's friction. At {_WEAR_AT:g} s its bearing wears.", flush=True)

@@ -3,7 +3,6 @@
 import argparse
 import csv
 import itertools
-import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +11,7 @@ from ..model.loader import load_model
 from ..model.types import Model
 from ..offline.outputs import log_table, write_log
 from ..offline.simulation import NOISE_KINDS, Plant, Row
-from ..ros import loopback_only, require_ros
+from ..ros import require_ros, stay_on_this_machine
 from . import options
 from .progress import Progress
 
@@ -57,8 +56,8 @@ def run(arguments: argparse.Namespace) -> int:
     )
     rows = itertools.islice(Plant(model, arguments.seed, arguments.noise), count)
     if arguments.publish:
-        if arguments.isolated:  # before rclpy is imported, which loads the transport
-            os.environ.update(loopback_only())
+        if arguments.isolated:
+            stay_on_this_machine()
         require_ros()
         from ..ros.simulator import simulate
 

@@ -47,6 +47,14 @@ def loopback_only() -> dict[str, str]:
     return settings
 
 
+def stay_on_this_machine() -> None:
+    """Call it before rclpy is imported, which loads the transport."""
+    for name, value in loopback_only().items():
+        os.environ[name] = value
+        if not value:  # Fast DDS would complain of an empty path
+            del os.environ[name]
+
+
 def spare_domain(wanted: int) -> int:
     """That domain, or the next if it is this shell's, where a real robot may be."""
     inherited = os.environ.get("ROS_DOMAIN_ID", "").strip().lstrip("0")

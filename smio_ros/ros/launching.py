@@ -4,7 +4,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from launch import Action, LaunchContext
-from launch.actions import GroupAction, SetEnvironmentVariable, Shutdown
+from launch.actions import (
+    GroupAction,
+    OpaqueFunction,
+    SetEnvironmentVariable,
+    Shutdown,
+    UnsetEnvironmentVariable,
+)
 from launch_ros.actions import Node
 
 from ..errors import SmioError
@@ -38,7 +44,17 @@ def node(executable: str, required: bool, **options: Any) -> Node:
     )
 
 
-def on_this_machine(actions: Iterable[Action], **environment: Any) -> Action:
-    """A group whose traffic stays here. A file that includes it keeps its own environment."""
-    settings = loopback_only() | environment
-    return GroupAction([*(SetEnvironmentVariable(*each) for each in settings.items()), *actions])
+def on_this_machine(actions: Iterable[Action], only_if: str = "", **environment: Any) -> Action:
+    """A group whose traffic stays here, unless the argument `only_if` is false.
+
+    A file that includes it keeps its own environment.
+    """
+
+    def isolate(context: LaunchContext) -> list[Action]:
+        settings = loopback_only() | environment if not only_if or flag(context, only_if) else {}
+        return [
+            SetEnvironmentVariable(name, value) if value else UnsetEnvironmentVariable(name)
+            for name, value in settings.items()
+        ]
+
+    return GroupAction([OpaqueFunction(function=isolate), *actions])

@@ -63,7 +63,9 @@ class Monitor(Node):
         self._heard_at = self.get_clock().now()
         latched = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._publisher = self.create_publisher(DiagnosticArray, "~/alarms", latched)
-        self.create_subscription(IntervalEstimate, "smio/estimate", self._on_estimate, 100)
+        self._estimates: Any = None
+        self._has_statuses = False  # since the last silence
+        self._choose_topic()
         self.create_subscription(VariableStatus, "smio/variable_status", self._on_statuses, 100)
         self.create_subscription(IntervalEstimate, "smio/prediction", self._on_prediction, 100)
         self.create_subscription(Consistency, "smio/consistency", self._on_consistency, 100)
@@ -102,11 +104,23 @@ class Monitor(Node):
 
     def _on_statuses(self, message: VariableStatus) -> None:
         self._statuses = dict(zip(message.names, message.statuses, strict=True))
+        self._has_statuses = True
         self._watch(message, message.statuses)
 
     def _on_estimate(self, message: IntervalEstimate) -> None:
-        if not self._statuses:  # a bag may have only this topic, with one status for all
+        if not self._has_statuses:
+            self._statuses = {}
             self._watch(message, [message.status] * len(message.names))
+
+    def _choose_topic(self) -> None:
+        """A bag may have only the estimate. Beside the statuses, it only costs time."""
+        if self._has_statuses and self._estimates:
+            self.destroy_subscription(self._estimates)
+            self._estimates = None
+        elif not (self._has_statuses or self._estimates):
+            self._estimates = self.create_subscription(
+                IntervalEstimate, "smio/estimate", self._on_estimate, 100
+            )
 
     def _watch(self, message: Any, statuses: Sequence[int]) -> None:
         self._heard_at, self._patience = self.get_clock().now(), self._timeout
@@ -159,6 +173,8 @@ class Monitor(Node):
             self._heard_at = now
         age = (now - self._heard_at).nanoseconds / 1e9
         self._observe("silence", f"no estimate for {age:.1f} s" if age > self._patience else "")
+        self._has_statuses &= age <= self._patience
+        self._choose_topic()
         self._publish()
 
     def _observe(self, name: str, problem: str) -> None:

@@ -149,10 +149,8 @@ class StepLoop:
             for subscription, subscriber in own.items():
                 for message, info in waiting(subscription):
                     subscriber.receive(message, info)
-            stream = self._stream
-            if stepped := time.perf_counter() > self._waiting_until and stream.is_ready(
-                self._now()
-            ):
+            stream, may_step = self._stream, time.perf_counter() > self._waiting_until
+            if stepped := may_step and stream.is_ready(self._now()):
                 self._step(stream)
             if not (stepped and stream.backlog):
                 self._hurrying, self._idle_at = False, time.perf_counter()

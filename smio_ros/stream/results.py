@@ -96,10 +96,6 @@ def without_breaks(piecewise: Fields) -> Fields:
     return {**fields, "lipschitz": constants, **{name: [] for name in samples}}
 
 
-def learned_fields(stepper: Stepper) -> Iterator[Fields]:
-    return map(without_breaks, piecewise_fields(stepper))
-
-
 def envelopes_from_message(message: Any) -> dict[str, Envelope]:
     """The envelopes in a PiecewiseModel or LearnedModel, live or from a bag. It needs no model."""
     envelopes = (

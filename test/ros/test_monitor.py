@@ -2,7 +2,7 @@ import sys
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
-from smio_ros.msg import Consistency, IntervalEstimate
+from smio_ros.msg import Consistency, IntervalEstimate, VariableStatus
 
 
 def test_alarms_are_debounced_and_clear_again(graph):
@@ -35,7 +35,10 @@ def test_alarms_are_debounced_and_clear_again(graph):
     assert "ALARM fault: the known model is contradicted by gps" in process.output
     send(5, 4.0, 5.0)
     graph.wait(lambda: raised() == set())
-    graph.wait(lambda: raised() == {"silence"})
+    statuses = graph.publisher(VariableStatus, "/smio/variable_status")
+    statuses.publish(VariableStatus(names=["x"], statuses=[0], lower=[4.0], upper=[5.0]))
+    graph.wait(lambda: not estimates.get_subscription_count())
+    graph.wait(lambda: raised() == {"silence"} and estimates.get_subscription_count())
     assert process.stop() == 0 and "Traceback" not in process.output
 
 
