@@ -29,9 +29,12 @@ class Progress:
         if self._live and not self._quiet:
             print("\r\033[K", end="", file=sys.stderr, flush=True)
 
-    def warn(self, text: str) -> None:
+    def say(self, text: str) -> None:
         self.clear()
-        print(f"smio: warning: {text}", file=sys.stderr)
+        print(f"smio: {text}", file=sys.stderr, flush=True)
+
+    def warn(self, text: str) -> None:
+        self.say(f"warning: {text}")
 
     def drops(self) -> Drops:
         """A counter that warns of the first drop of each cause."""

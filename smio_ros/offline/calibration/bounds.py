@@ -1,115 +1,136 @@
-"""The numbers in a model file that calibration may change, and changing them in its very text."""
+"""The numbers in a model file that calibration may change, and what it finds for them."""
 
-import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import NamedTuple
 
-from ...arithmetic.parser import NUMBER
+import numpy as np
+import yaml
+
+from ...arithmetic import interval as iv
+from ...arithmetic.interval import Interval
 from ...errors import SmioError, suggest
-from ...model.document import Entry, parse_document
-from ...model.types import Model, Noise
-
-_LEADING_FACTOR = re.compile(rf"(-?{NUMBER})(\s*\*\s*(?:dt|sqrt\(dt\)))")
+from ...model.document import parse_document
+from ...model.entry import Entry
+from ...model.types import Model, Noise, Unknown
+from ...observer.abstraction.solver import Array
+from .arrays import evaluate
 
 
 @dataclass
 class Bound:
     key: str  # such as outputs.encoder.noise, or unknowns.friction.lipschitz.speed
-    entries: list[Entry]  # a size, or the two ends of a pair
-    numbers: list[float] | None  # their values, unless they depend on dt
-    factor: float = 1.0
+    entry: Entry  # a size or a pair; for a burst that the file lacks, its state
+    value: Interval  # a size s is (-s, s). One that depends on dt is taken at the longest step.
+    is_written: bool = True
     pinned: bool = False
-    from_truth: bool = False
-    remark: str = ""
 
     @property
-    def original(self) -> str:
-        return _shown([entry.text() for entry in self.entries])
+    def owner(self) -> str:
+        return self.key.split(".")[1]
 
-    def shown(self, margin: float) -> str:
-        return self.original if self.pinned else _shown(self.texts(margin))
+    @property
+    def place(self) -> int:
+        """Bounds at one place, through an alias or a repeated block, are one number."""
+        return int(self.entry.node.start_mark.index)
 
-    def texts(self, margin: float) -> list[str]:
-        factor = self.factor * margin
-        if self.numbers is None:
-            return [_times(factor, entry.text()) for entry in self.entries]
-        if len(self.numbers) == 1:
-            return [_rounded(factor * self.numbers[0], ROUND_CEILING)]
-        low, high = self.numbers
-        pivot = 0.0 if low <= 0 <= high else (low + high) / 2
-        digits = (
-            3 + max(0, round(math.log10(abs(pivot) / (high - low)))) if pivot and high > low else 3
-        )
-        return [
-            _rounded(pivot + factor * (low - pivot), ROUND_FLOOR, digits),
-            _rounded(pivot + factor * (high - pivot), ROUND_CEILING, digits),
-        ]
+    @property
+    def is_noise(self) -> bool:
+        return self.key.split(".")[2:] in ([], ["noise"])
 
 
-def _shown(texts: Sequence[str]) -> str:
-    return texts[0] if len(texts) == 1 else f"[{', '.join(texts)}]"
+class Finding(NamedTuple):
+    """The least value that fits, with no margin."""
+
+    value: Interval
+    source: str  # truth, or search
+    remark: str = ""
 
 
-def _rounded(value: float, rounding: str, digits: int = 3) -> str:
-    return repr(float(Context(digits, rounding).create_decimal(f"{value:.14g}")))
+Bounds = Mapping[str, Bound]
+Findings = dict[str, Finding]
 
 
-def _times(factor: float, text: str) -> str:
-    if match := _LEADING_FACTOR.fullmatch(text):
-        outward = ROUND_FLOOR if text.startswith("-") else ROUND_CEILING
-        return _rounded(factor * float(match[1]), outward) + match[2]
-    scaled = f"{_rounded(factor, ROUND_CEILING)}*({' '.join(text.split())})"
-    return f'"{scaled}"' if "," in scaled else scaled
+def either_way(size: float) -> Interval:
+    return -float(size), float(size)
+
+
+def scaled(value: Interval, factor: float) -> Interval:
+    """About its middle, so that a one-sided bound gets room on both sides."""
+    middle, half = (value[0] + value[1]) / 2, factor * (value[1] - value[0]) / 2
+    return middle - half, middle + half
+
+
+def merged(several: Sequence[Findings]) -> Findings:
+    """What fits all of them. The widest gives its remark."""
+    result: Findings = {}
+    for findings in several:
+        for key, new in findings.items():
+            old = result.get(key, new)
+            widest = max(old, new, key=lambda finding: iv.width(finding.value))
+            result[key] = widest._replace(value=iv.hull(old.value, new.value))
+    return result
+
+
+def profile(noise: Noise, dt: Array, longest: float) -> Array:
+    """How large a noise bound is at each dt, relative to its size at the longest step."""
+    low, high = (evaluate(end, {"dt": np.append(dt, longest)}) for end in noise)
+    widths = np.broadcast_to(high - low, len(dt) + 1)
+    return np.maximum(widths[:-1] / widths[-1], 1e-9) if widths[-1] > 0 else np.ones(len(dt))
+
+
+def lipschitz_keys(unknown: Unknown) -> list[str]:
+    lipschitz, key = unknown.lipschitz, f"unknowns.{unknown.name}.lipschitz"
+    if not (lipschitz and lipschitz.arguments):
+        return []
+    return [key] if lipschitz.euclidean else [f"{key}.{name}" for name in lipschitz.arguments]
 
 
 def _lowered(entry: Entry) -> dict[str, Entry]:
     return {name.lower(): value for name, value in entry.items().items()}
 
 
-def _noise_bound(key: str, entry: Entry, noise: Noise) -> Bound:
-    ends = noise if entry.is_list else noise[1:]
-    numbers = [float(end.constant) for end in ends] if all(e.is_number for e in ends) else None
-    return Bound(key, entry.elements() if entry.is_list else [entry], numbers)
-
-
 def _each_bound(model: Model) -> Iterator[Bound]:
     top = _lowered(parse_document(model.text, model.path))
     for name, span in model.noises.items():
-        yield Bound(f"noises.{name}", top["noises"].items()[name].elements(), list(span))
+        yield Bound(f"noises.{name}", top["noises"].items()[name], span)
     for section in ("states", "inputs", "unknowns", "outputs"):
         for each in getattr(model, section):
-            fields, key = _lowered(top[section].items()[each.name]), f"{section}.{each.name}"
+            entry, key = top[section].items()[each.name], f"{section}.{each.name}"
+            fields = _lowered(entry)
             if "noise" in fields:
-                yield _noise_bound(f"{key}.noise", fields["noise"], each.noise)
-            if (entry := fields.get("lipschitz")) and entry.is_mapping:
-                items = zip(entry.items().items(), each.lipschitz.constants, strict=True)
-                for (name, item), constant in items:
-                    yield Bound(f"{key}.lipschitz.{name}", [item], [constant])
-            elif entry and each.lipschitz.constants:
-                yield Bound(f"{key}.lipschitz", [entry], [each.lipschitz.constants[0]])
+                low, high = (float(evaluate(end, {"dt": model.step})) for end in each.noise)
+                yield Bound(f"{key}.noise", fields["noise"], (low, high))
+            if "burst" in fields:
+                yield Bound(f"{key}.burst", fields["burst"], either_way(each.burst))
+            elif section == "states" and noise_key(entry):
+                yield Bound(f"{key}.burst", entry, iv.ZERO, is_written=False)
+            if "lipschitz" in fields:
+                given = fields["lipschitz"]
+                entries = given.items().values() if given.is_mapping else [given]
+                constants = zip(
+                    lipschitz_keys(each), entries, each.lipschitz.constants, strict=False
+                )
+                yield from (Bound(name, item, either_way(c)) for name, item, c in constants)
+
+
+def noise_key(state: Entry) -> yaml.Node | None:
+    return next((key for key, _ in state.node.value if key.value.lower() == "noise"), None)
 
 
 def find_bounds(model: Model, pins: Sequence[str]) -> dict[str, Bound]:
     """A pin is a key, or any run of its parts, such as `encoder` or `friction.lipschitz`."""
     bounds = {bound.key: bound for bound in _each_bound(model)}
+    pinned = set()
     for pin in pins:
-        chosen = [bound for key, bound in bounds.items() if _matches(pin, key)]
-        if not chosen:
+        if not (chosen := {bound.place for key, bound in bounds.items() if _matches(pin, key)}):
             raise SmioError(
                 f"{model.path}: --pin {pin}: no such bound. {suggest(pin, bounds, 'bounds')}"
             )
-        for bound in chosen:
-            bound.pinned = True
-    places: dict[int, Bound] = {}
+        pinned |= chosen
     for bound in bounds.values():
-        other = places.setdefault(bound.entries[0].node.start_mark.index, bound)
-        if other is not bound and not (other.pinned and bound.pinned):
-            bound.entries[0].fail(
-                f"shares its value with {other.key} through a YAML alias. Write it out"
-            )
-    if all(bound.pinned for bound in bounds.values()):
+        bound.pinned = bound.place in pinned
+    if all(bound.pinned for bound in bounds.values() if bound.is_written):
         raise SmioError(f"{model.path}: no bound is left to calibrate. Pin fewer, or add a noise.")
     return bounds
 
@@ -118,19 +139,3 @@ def _matches(pin: str, key: str) -> bool:
     # An argument's name is not the name of the bound's owner: `speed` is not friction's constant.
     starts = (key, key.partition(".")[2])
     return any(f"{start}.".startswith(f"{pin}.") for start in starts)
-
-
-def rewritten(text: str, bounds: Mapping[str, Bound], margin: float) -> str:
-    """The model file with new values. Every other character, comments too, stays as it was."""
-    edits = [
-        (entry.node.start_mark.index, entry.node.end_mark.index, new)
-        for bound in bounds.values()
-        if not bound.pinned
-        for entry, new in zip(bound.entries, bound.texts(margin), strict=True)
-    ]
-    for start, end, new in sorted(edits, reverse=True):
-        old = text[start:end]
-        anchor = re.match(r"(&\S+\s+)?", old)
-        assert anchor
-        text = text[:start] + anchor[0] + new + old[len(old.rstrip()) :] + text[end:]
-    return text

@@ -1,75 +1,175 @@
-"""Running candidate bounds over the logs, which are read once and kept."""
+"""Candidate bounds against the logs, through the real observer and the very text to be written."""
 
-import time
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
-import numpy as np
-
+from ...arithmetic import interval as iv
+from ...errors import SmioError
 from ...model.loader import model_from_text
-from ...model.settings import Settings
 from ...model.types import Model
-from ...observer.abstraction.solver import Array
-from ...observer.history.stepper import Stepper
+from ...observer.abstraction.partition import parts_of
+from ...observer.abstraction.system import System
+from ...observer.faults.estimate import Fault
 from ...observer.learning.envelope import Envelope
-from ...stream.drops import Drops
-from ..log import Record
-from ..replay import Scored, replay
+from ..replay import Scored
 from ..summary import Summary
-from .bounds import Bound, rewritten
+from .bounds import Bound, Bounds, Finding, Findings, scaled
+from .rewriting import Rewriting
+from .track import KeptLog, new_stepper
+
+_GROWTH = (1.1, 1.1, 1.2, 1.3, 1.6, 2, 4, 8, 30, 1000)  # after each contradiction in a part
+_REPORTS = 100  # of progress, in one trial
 
 
-class KeptLog(NamedTuple):
-    path: str
-    topics: Collection[str]
-    records: list[Record]
-
-    def replayed(self, stepper: Stepper) -> Iterator[Scored]:
-        return replay(stepper, self.records, self.topics, Drops(lambda *_: None))
+class Verified(NamedTuple):
+    findings: Findings
+    share: float  # of the logs, from their start, that did not contradict them
+    forcing: tuple[str, ...] = ()  # the last places that did contradict narrower bounds
 
 
-class Result(NamedTuple):
-    objections: list[str]  # where the logs contradict the bounds
-    widths: Array  # mean, if there is no objection
+class Score(NamedTuple):
+    steps: int
+    faults: int
+    misses: int
+    true_values: int
 
 
-def new_stepper(model: Model, settings: Settings) -> Stepper:
-    return Stepper(model, settings.overridden(time_budget=0), time.perf_counter)
+class Objection(NamedTuple):
+    place: str
+    variables: set[str]
+    only_learned: bool
+
+
+class Run:
+    """The logs in turn, with one learned model, so that they must agree with each other."""
+
+    def __init__(self, model: Model, logs: Sequence[KeptLog]) -> None:
+        self._model, self._logs = model, logs
+        self._taken, self._total = 0, sum(len(log.records) for log in logs)
+        self.path = ""
+
+    @property
+    def share(self) -> float:
+        return self._taken / self._total
+
+    def _count(self) -> None:
+        self._taken += 1
+
+    def __iter__(self) -> Iterator[Scored]:
+        learned: dict[str, Envelope] = {}
+        for log in self._logs:
+            stepper, self.path = new_stepper(self._model), log.path
+            stepper.learner.adopt(learned)
+            yield from log.replayed(stepper, self._count)
+            learned = stepper.learner.envelopes()
+
+
+def part_models(model: Model) -> list[Model]:
+    return [part.system.model for part in parts_of(System(model))]
+
+
+def owns(part: Model, bound: Bound) -> bool:
+    section = getattr(part, bound.key.partition(".")[0])
+    return bound.owner in (section if section is part.noises else [each.name for each in section])
 
 
 class Trials:
-    def __init__(
-        self,
-        model: Model,
-        bounds: Mapping[str, Bound],
-        logs: Sequence[KeptLog],
-        progress: Callable[[str], None],
-    ) -> None:
-        self._model = model
-        self._bounds = bounds
-        self._logs = logs
-        self._progress = progress
-        self.count = 0
+    """`adjustable` are the bounds that a contradiction may widen."""
 
-    def run(self, purpose: str, margin: float = 1.0, most_objections: int = 1) -> Result:
-        """The logs in turn, with one learned model, so that they must agree with each other."""
-        self.count += 1
-        model = model_from_text(rewritten(self._model.text, self._bounds, margin), self._model.path)
-        summary, objections = Summary(model), []
-        learned: dict[str, Envelope] = {}
-        for log in self._logs:
-            stepper = new_stepper(model, model.settings)
-            stepper.learner.adopt(learned)
-            quiet_until = 0
-            for step, (estimate, truth) in enumerate(log.replayed(stepper)):
-                self._progress(f"trial {self.count} ({purpose}): {log.path}, step {step}")
-                summary.add(estimate, {})
-                missed = [f"true_{name}" for name in summary.missed(estimate, truth)]
-                if (estimate.fault or missed) and step >= quiet_until:
-                    names = ", ".join([*estimate.implicated, *missed]) or "the dynamics"
-                    objections.append(f"{log.path} at time {estimate.time} ({names})")
-                    if len(objections) == most_objections:
-                        return Result(objections, np.array(summary.mean_widths))
-                    quiet_until = step + model.settings.recover_after
-            learned = stepper.learner.envelopes()
-        return Result(objections, np.array(summary.mean_widths))
+    def __init__(
+        self, model: Model, bounds: Bounds, adjustable: Sequence[Bound], margin: float
+    ) -> None:
+        self._model, self._bounds, self._margin = model, bounds, margin
+        self._parts = [
+            ({each.name for each in part.estimated}, [b for b in adjustable if owns(part, b)])
+            for part in part_models(model)
+        ]
+
+    def _candidate(self, findings: Findings, margin: float) -> Model:
+        text = Rewriting(self._bounds, findings, margin).applied_to(self._model.text)
+        return model_from_text(text, self._model.path)
+
+    def verify(
+        self, findings: Findings, logs: Sequence[KeptLog], rough: bool
+    ) -> Iterator[Verified]:
+        """Widen bounds until the logs allow them; `rough` ones in long strides."""
+        failures, margin = [4 * rough] * len(self._parts), 1.0 if rough else self._margin
+        forcing: tuple[str, ...] = ()
+        while True:
+            objection = yield from self._trial(Verified(findings, 0, forcing), margin, logs)
+            if not objection:
+                yield Verified(findings, 1, forcing)
+                # Bounds are solved only nearly, so a pass does not promise one with the margin.
+                if rough or margin == self._margin:
+                    return
+                margin = self._margin
+                continue
+            forcing, before = (
+                (*(p for p in forcing[-2:] if p != objection.place), objection.place),
+                findings,
+            )
+            for index, (variables, bounds) in enumerate(self._parts):
+                if variables & objection.variables and failures[index] < len(_GROWTH):
+                    factor = margin * _GROWTH[failures[index]]
+                    suspects = _suspects(bounds, findings, objection, narrowly=failures[index] < 3)
+                    findings = findings | {b.key: _widened(b, findings, factor) for b in suspects}
+                    failures[index] += 1
+            if findings == before:
+                raise SmioError(
+                    f"{self._model.path}: no bounds fit {objection.place}. Noise cannot explain "
+                    "it: check each range, initial box and pinned value, and give a noise to any "
+                    "state that has none."
+                )
+            margin = 1.0
+
+    def _trial(
+        self, trial: Verified, margin: float, logs: Sequence[KeptLog]
+    ) -> Generator[Verified, None, Objection | None]:
+        model = self._candidate(trial.findings, margin)
+        run, summary, reported = Run(model, logs), Summary(model), 0.0
+        for estimate, truth in run:
+            if (missed := summary.missed(estimate, truth)) or estimate.fault:
+                names = [*estimate.implicated, *(f"true_{name}" for name in missed)]
+                return Objection(
+                    f"{run.path} at time {estimate.time} ({', '.join(names) or 'the dynamics'})",
+                    {
+                        *missed,
+                        *compress(estimate.names, estimate.statuses if estimate.fault else ()),
+                    },
+                    estimate.fault is Fault.LEARNED_MODEL,
+                )
+            if reported + 1 / _REPORTS <= run.share < 1:
+                reported = run.share
+                yield trial._replace(share=reported)
+        return None
+
+    def score(self, findings: Findings, logs: Sequence[KeptLog]) -> Iterator[Score]:
+        """Of logs that begin anywhere, so with no initial box."""
+        model = self._candidate(findings, self._margin)
+        model = replace(
+            model,
+            states=tuple(replace(each, initial=each.range) for each in model.states),
+            unknowns=tuple(replace(each, initial=each.range) for each in model.unknowns),
+        )
+        summary = Summary(model)
+        for estimate, truth in Run(model, logs):
+            summary.add(estimate, truth)
+        yield Score(summary.steps, summary.faults, summary.misses.total(), summary.scored.total())
+
+
+def _suspects(
+    bounds: list[Bound], findings: Findings, objection: Objection, narrowly: bool
+) -> list[Bound]:
+    """The likeliest to be too small. What the truth has measured is the last to be doubted."""
+    bounds = [b for b in bounds if iv.width(findings.get(b.key, b).value) > 0]
+    if narrowly and objection.only_learned:
+        bounds = [b for b in bounds if b.key.startswith("unknowns.")] or bounds
+    searched = [b for b in bounds if b.key not in findings or findings[b.key].source != "truth"]
+    return searched if narrowly and searched else bounds
+
+
+def _widened(bound: Bound, findings: Findings, factor: float) -> Finding:
+    old = findings.get(bound.key, Finding(bound.value, "search"))
+    return old._replace(value=scaled(old.value, factor))

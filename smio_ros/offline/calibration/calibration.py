@@ -1,0 +1,180 @@
+"""Measure what the truth shows, fit the rest, verify by replay, and try it all on unseen data."""
+
+import math
+import time
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arithmetic import interval as iv
+from ...model.types import Model
+from .bounds import Bound, Bounds, Findings, merged
+from .fit.fit import Fit, fit, longest_stretch
+from .fit.spreads import Doubt
+from .from_truth import measure
+from .track import KeptLog, Track, logs_from
+from .trials import Run, Score, Trials, Verified, owns, part_models
+from .workers import TimeUp, Workers
+
+HELD_OUT = 4  # the last of this many equal shares of the steps
+_FEWEST_HELD_OUT = 20  # steps
+_FIT_SECONDS = 5e-4  # for a step of one part, roughly
+_FITTING = 0.4  # of the time left, after which no more stretches are fitted
+_PROBE = 0.02  # of the logs, replayed to tell the time
+_GUESSES, _FITTED, _UNSEEN = "guesses", "fitted", "unseen"  # jobs
+
+
+class Unseen(NamedTuple):
+    """How bounds that were found without the logs' end did there."""
+
+    score: Score
+    neediest: str  # the bound that the end raised most
+    growth: float
+
+
+class Outcome(NamedTuple):
+    verified: Verified | None
+    unfitted: list[str]  # variables whose bounds are only the guesses, widened together
+    stopped: BaseException | None  # what cut the work short
+    doubts: list[Doubt]
+    unseen: Unseen | None
+
+
+class _Stretch(NamedTuple):
+    part: int
+    start: int
+    end: int
+
+
+def unmeasured(model: Model, track: Track) -> list[str]:
+    return [y.name for y in model.outputs if not np.isfinite(track.readings[y.name]).any()]
+
+
+class Calibration:
+    def __init__(
+        self, model: Model, bounds: Bounds, logs: Sequence[KeptLog], track: Track, margin: float
+    ) -> None:
+        self._model, self._bounds, self._logs, self._track = model, bounds, logs, track
+        idle = {f"outputs.{name}.noise" for name in unmeasured(model, track)}
+        idle |= {f"unknowns.{each.name}.noise" for each in model.unknowns if not each.lipschitz}
+        adjustable = [b for b in bounds.values() if not b.pinned and b.key not in idle]
+        self._trials = Trials(model, bounds, adjustable, margin)
+        self._measured = measure(model, bounds, track)
+        open_ones = [b for b in adjustable if b.key not in self._measured and iv.width(b.value) > 0]
+        self._parts = [p for p in part_models(model) if any(owns(p, b) for b in open_ones)]
+        self._doubts: list[Doubt] = []
+        self._needs = "", 1.0
+        self._stretches: list[_Stretch] = []
+
+    def seconds(self) -> float:
+        """A rough forecast, from a short replay."""
+        run, times = Run(self._model, self._logs), []
+        for estimate, _ in run:
+            times.append((time.perf_counter(), bool(estimate.fault)))
+            if len(times) > 20 and (run.share > _PROBE or times[-1][0] - times[0][0] > 0.3):
+                break
+        # A fault costs many steps' time, and the guesses may cause some.
+        costs = [(later - earlier, fault) for (earlier, _), (later, fault) in pairwise(times)]
+        step = np.mean([c for c, fault in costs if not fault] or [c for c, _ in costs] or [0])
+        return float(len(self._track) * (1.5 * step + _FIT_SECONDS * len(self._parts)))
+
+    def run(self, deadline: float, tick: Callable[[str], None]) -> Outcome:
+        """`tick` is told of progress, and may raise TimeUp or KeyboardInterrupt to end the work."""
+        stopped = None
+        with Workers(lambda: tick(self._progress(workers))) as workers:
+            try:
+                self._work(workers, deadline)
+            except (TimeUp, KeyboardInterrupt) as reason:
+                stopped = reason
+        # The last that got furthest: an earlier one may have been contradicted since.
+        tried = [(v, job) for job in (_GUESSES, _FITTED) for v in workers.results.get(job, ())]
+        best, job = max(reversed(tried), key=lambda each: each[0].share, default=(None, ""))
+        scores = workers.results.get(_UNSEEN)
+        unseen = Unseen(scores[0], *self._needs) if scores else None
+        fitted = {s.part for s in self._stretches if workers.results[s] and job == _FITTED}
+        parts = [part for index, part in enumerate(self._parts) if index not in fitted]
+        unfitted = [variable.name for part in parts for variable in part.estimated]
+        if job != _FITTED:
+            return Outcome(best, unfitted, stopped, [], None)
+        return Outcome(best, unfitted, stopped, self._doubts, unseen)
+
+    def _progress(self, workers: Workers) -> str:
+        if _FITTED in workers.results:
+            so_far = workers.results[_FITTED]
+            return f"verifying: {so_far[-1].share if so_far else 0:.0%}"
+        done = sum(bool(workers.results[each]) for each in self._stretches)
+        return f"fitting: {done} of {len(self._stretches)} stretches"
+
+    def _work(self, workers: Workers, deadline: float) -> None:
+        steps, left = len(self._track), deadline - time.monotonic()
+        longest = min([longest_stretch(part) for part in self._parts], default=steps)
+        longest = int(
+            min(longest, max(500, _FITTING * left / _FIT_SECONDS / 2 / (len(self._parts) or 1)))
+        )
+        count = math.ceil(steps / longest)
+        ends = [steps * n // count for n in range(count + 1)]
+        cut = ends[-1 - count // HELD_OUT] if count >= HELD_OUT else steps - steps // HELD_OUT
+        if self._parts:  # so that there is something to write, should the fit be cut short
+            workers.start(_GUESSES, partial(self._trials.verify, self._measured, self._logs, True))
+
+        whole = self._start_fits(workers, ends)
+        workers.finish(whole[: len(self._parts)])
+        workers.finish(whole, until=time.monotonic() + _FITTING * (deadline - time.monotonic()))
+        fits = _fits(workers, whole)
+        findings = merged([*(each.findings for each in fits), self._measured])
+        self._doubts = _in_every_fit(fits)
+        workers.start(_FITTED, partial(self._trials.verify, findings, self._logs, False))
+
+        if steps - cut >= _FEWEST_HELD_OUT:
+            seen = self._start_fits(workers, [*(end for end in ends if end < cut), cut])
+            workers.finish(seen)
+            early = [each.findings for each in _fits(workers, seen)]
+            early.append(measure(self._model, self._bounds, self._track[:cut]))
+            self._needs = self._neediest(merged(early), findings)
+            rest = logs_from(self._logs, self._track.records[cut - 1])
+            workers.start(_UNSEEN, partial(self._trials.score, merged(early), rest))
+        workers.finish([_FITTED])
+        workers.stop([_GUESSES])
+        workers.finish([_UNSEEN])
+
+    def _start_fits(self, workers: Workers, ends: list[int]) -> list[Hashable]:
+        stretches = [_Stretch(n, *span) for span in pairwise(ends) for n in range(len(self._parts))]
+        for stretch in stretches:
+            if stretch not in workers.results:
+                self._stretches.append(stretch)
+                workers.start(stretch, partial(self._fit, stretch))
+        return list(stretches)
+
+    def _fit(self, stretch: _Stretch) -> Iterator[Fit]:
+        part, track = self._parts[stretch.part], self._track[stretch.start : stretch.end]
+        bounds = {key: bound for key, bound in self._bounds.items() if owns(part, bound)}
+        with suppress(np.linalg.LinAlgError):  # the guesses then stand, and the report says so
+            yield fit(part, bounds, measure(part, bounds, track), track, not stretch.start)
+
+    def _neediest(self, early: Findings, final: Findings) -> tuple[str, float]:
+        """Among the bounds that the logs fix, and whose errors are each bounded alone."""
+
+        def is_plain(bound: Bound) -> bool:
+            burst = f"states.{bound.owner}.burst"
+            doubted = any(doubt.key == bound.key for doubt in self._doubts)
+            return not (bound.pinned or doubted or burst in early or burst in final)
+
+        growths = {}
+        for key, (value, *_) in early.items():
+            if key in final and iv.width(value) > 0 and is_plain(self._bounds[key]):
+                reach = max(abs(end - iv.midpoint(value)) for end in final[key].value)
+                growths[key] = 2 * reach / iv.width(value)
+        return max(growths.items(), key=lambda item: item[1], default=("", 1.0))
+
+
+def _fits(workers: Workers, stretches: list[Hashable]) -> list[Fit]:
+    return [each for stretch in stretches for each in workers.results[stretch]]
+
+
+def _in_every_fit(fits: list[Fit]) -> list[Doubt]:
+    settled = {k for each in fits for k in each.findings.keys() - {d.key for d in each.doubts}}
+    return list({d.key: d for each in fits for d in each.doubts if d.key not in settled}.values())
