@@ -9,7 +9,7 @@ from ..model.types import Model, State, Unknown
 from .faults.estimate import Estimate
 from .learning.envelope import Envelope
 
-_NEARLY_ALL = 0.8  # of a range
+NEARLY_ALL = 0.8  # of a range
 _SILENT = 3.0  # times the longest gap between an output's readings
 _UNEVEN = 0.01  # of the period
 _WARM_UP = 100  # steps before an unknown is expected to have samples
@@ -71,7 +71,7 @@ class Advice:
         widths = self._last.upper - self._last.lower
         for variable, width in zip(self._model.estimated, widths, strict=True):
             whole, findings = iv.width(variable.range), []
-            if width > _NEARLY_ALL * whole:
+            if width > NEARLY_ALL * whole:
                 findings.append("is near its whole range")
             cause = ""
             if variable.name in learned and self._learns_nothing(learned[variable.name], whole):
@@ -95,7 +95,7 @@ class Advice:
         """Whether the envelope is nearly the whole range, even where each sample was taken."""
         return self._steps > _WARM_UP and all(
             iv.width(value) + 2 * envelope.reach([iv.width(side) / 2 for side in arguments])
-            > _NEARLY_ALL * whole
+            > NEARLY_ALL * whole
             for arguments, value in envelope.samples
         )
 

@@ -88,3 +88,33 @@ def test_check_leads_with_its_verdict_and_keeps_the_matrices_for_a_flag(smio):
     assert verdict == ["angle, speed.", "friction.", "spare."]
     assert "L* = " in printed and "f speed" not in printed
     assert "f speed" in smio("check joint.yaml --matrices")
+
+
+def test_the_ranking_moves_toward_the_sensor_that_is_spoiled(smio):
+    def accelerometers_share(*changes):
+        quiet = ("noise: 1.0e-6, ", ""), ("altimeter: 40", "altimeter: 20")
+        Path("lift.yaml").write_text(example_text("lift", *quiet, *changes))
+        printed = smio("explain lift.yaml --rows 1000")
+        return int(re.search(r"\n  (\d+)% +states.vz.noise", printed)[1])
+
+    worse_altimeter = accelerometers_share(("noise: 0.1", "noise: 1.0"))
+    worse_accelerometer = accelerometers_share(("noise: 2.5e-4", "noise: 2.5e-3"))
+    assert worse_altimeter + 5 < accelerometers_share() < worse_accelerometer - 5
+
+
+def test_explain_keeps_parts_apart_and_names_a_range(smio):
+    Path("three.yaml").write_text("""format: 1
+period: 1
+states:
+  a: {range: [-9, 9], next: 0.5*a, noise: [0, 1]}
+  b: {range: [-9, 9], next: 0, burst: 5}
+  c: {range: [-9, 9], next: c}
+outputs: {y: {value: b, noise: 0.1}}""")
+    Path("log.csv").write_text("time,y\n" + "".join(f"{k},0\n" for k in range(60)))
+    rows = [line.split() for line in smio("explain three.yaml log.csv -q").splitlines()[3:]]
+    assert rows[:2] == [
+        ["a", "2", "+25%", "states.a.noise"],
+        ["b", "0.2", "+25%", "outputs.y.noise"],
+    ]
+    assert rows[2][:4] == ["c", "18", "its", "range,"]
+    assert "no simulation section" in smio("explain three.yaml", status=2)
