@@ -11,8 +11,10 @@ from ..observer.history.stepper import Stepper
 from ..offline.learned_file import load_learned, save_learned
 from ..offline.outputs import result_writer
 from ..offline.plot import Plot
+from ..offline.prediction_score import PredictionScore
 from ..offline.replay import open_log, replay
 from ..offline.summary import Summary
+from ..stream.drops import Drops
 from . import options
 from .progress import Progress
 
@@ -31,10 +33,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", type=Path, metavar="FILE", help="a picture: .png, .svg or .pdf")
     add("--load", type=Path, metavar="FILE", help="start from this learned model")
     add("--save", type=Path, metavar="FILE", help="save the learned model here")
+    add(
+        "--predict",
+        type=options.positive,
+        metavar="SECONDS",
+        help="also predict this far ahead, and score that against the truth",
+    )
     add("--fail-on-fault", action="store_true", help="exit with status 1 if there is a fault")
     add("-q", "--quiet", action="store_true", help="show no progress")
     options.add_csv_options(parser)
     options.add_settings(parser)
+
+
+def _prediction_score(arguments: argparse.Namespace, stepper: Stepper) -> PredictionScore:
+    """The log is read a second time, ahead of the replay, which gives all the warnings."""
+    log = open_log(arguments.log, stepper.model, options.csv_options(arguments), lambda _: None)
+    return PredictionScore(stepper, arguments.predict, log.records(Drops(lambda *_: None)))
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -54,16 +68,19 @@ def run(arguments: argparse.Namespace) -> int:
         log = open_log(arguments.log, model, options.csv_options(arguments), progress.warn)
         drops = progress.drops()
         write = arguments.output and files.enter_context(result_writer(arguments.output, stepper))
+        score = _prediction_score(arguments, stepper) if arguments.predict else None
 
         def state() -> str:
             return f"{min(log.progress, 1):.0%}  {summary.steps} steps, {summary.faults} faults"
 
         for estimate, truth in replay(stepper, log.records(drops), log.topics, drops):
             summary.add(estimate, truth)
+            if score:
+                score.add(estimate)
             if write:
                 write(estimate)
             if plot:
-                plot.add(estimate.time, estimate.status, estimate.lower, estimate.upper, truth)
+                plot.add(estimate.time, estimate.statuses, estimate.lower, estimate.upper, truth)
             progress.show(state)
         if not summary.steps:
             raise SmioError(f"{log.path}: it has no usable data for {model.path}. Is it the log?")
@@ -79,4 +96,6 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"datum: {log.datum}")
     for name, envelope in learned.items():
         print(f"learned {name}: {len(envelope.samples)} samples")
+    if score:
+        print("\n".join(score.lines()))
     return int(arguments.fail_on_fault and summary.faults > 0)
