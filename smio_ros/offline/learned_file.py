@@ -54,6 +54,11 @@ def save_learned(path: PathLike, model: Model, learned: Mapping[str, Envelope]) 
 
 def load_learned(path: PathLike, model: Model) -> dict[str, Envelope]:
     """Read what `save_learned` wrote, if it is whole and rests on this model's assumptions."""
+    return load_with_datum(path, model, datum_is_kept=False)
+
+
+def load_with_datum(path: PathLike, model: Model, datum_is_kept: bool) -> dict[str, Envelope]:
+    """If `datum_is_kept`, positions are measured from where they were when the file was learned."""
     try:
         document = json.loads(read_bytes(path, LARGEST_FILE))
         if document["kind"] != KIND:
@@ -72,7 +77,7 @@ def load_learned(path: PathLike, model: Model) -> dict[str, Envelope]:
                 f"{path}: learned under other assumptions: {difference} differs in {model.path}. "
                 "Use the model that it was learned with, or move the file aside to learn again."
             )
-        if not model.datum and (names := _learned_by_place(model)):
+        if not (model.datum or datum_is_kept) and (names := _learned_by_place(model)):
             raise SmioError(
                 f"{path}: {names[0]} was learned by place, from a first fix that differs in each "
                 f"run. Give {model.path} a 'datum', and move the file aside to learn again."

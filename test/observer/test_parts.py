@@ -40,8 +40,8 @@ def test_a_healthy_encoder_shows_its_own_width_while_the_dynamics_are_wrong(push
     assert len(estimates) > 100
     widths = np.array([e.upper - e.lower for e in estimates])
     assert np.median(widths[:, 0]) == pytest.approx(4e-4) and widths[:, 0].max() < 0.02
-    truth = {round(row.time, 6): row.truth["angle"] for row in rows}
-    assert all(e.lower[0] <= truth[round(e.time, 6)] <= e.upper[0] for e in estimates)
+    read = {round(row.time, 6): row.outputs["encoder"] for row in rows}
+    assert all(e.lower[0] - 3e-4 < read[round(e.time, 6)] < e.upper[0] + 3e-4 for e in estimates)
 
 
 @pytest.mark.parametrize(

@@ -74,12 +74,8 @@ def arrive(system: System, belief: Belief, value: Interval, plane: Plane) -> Non
 
 def _smooth_step(plane: Plane, index: int, burst: Burst, origin: Box) -> Plane:
     """The smooth part moves by next(x) - x + noise, in which the burst's errors do not add up."""
-    slopes = {variable: slope for slope, variable in plane.terms}
-    own = slopes.get(index, 0.0)
-    slopes[index], slopes[burst.smooth] = own - 1.0, 1.0
-    error = 2 * iv.EPSILON * abs(own) * iv.magnitude(origin[index])  # `own` may have been rounded
-    terms = [(slope, variable) for variable, slope in slopes.items()]
-    return Plane(terms, iv.add(plane.offset, (-error, error)))
+    increment = plane.less_variable(index, origin)
+    return Plane([*increment.terms, (1.0, burst.smooth)], increment.offset)
 
 
 def narrow_bursts(system: System, belief: Belief) -> None:

@@ -46,17 +46,16 @@ class Planner:
         first, chosen = 0, self._everything
         if not thorough and count > FEWEST + 2:
             first = min(count - _NEAR_PAST, _FAR_PAST)
-        middle = (count - 1) // 2
-        ripe = bool(self._learned) and not first and keyframes[middle].step > sampled
+        middle = (first + count - 1) // 2
+        ripe = bool(self._learned) and keyframes[middle].step != sampled
         if not thorough and min(gains) < _WORTH_SOLVING:
             # The kernel takes variables in pairs. Any pair would show a contradiction.
             extra = len(self._learned) * ripe
             wanted = max(1, sum([gain >= _WORTH_SOLVING for gain in gains]))
             best = sorted(chosen, key=gains.__getitem__, reverse=True)
             chosen = tuple(sorted(best[: wanted + (wanted + extra) % 2]))
-        place = middle if ripe else None
-        columns = self._columns(count - first, chosen, place, thorough)
-        return Plan(thorough, first, chosen, place, columns)
+        columns = self._columns(count - first, chosen, middle - first if ripe else None, thorough)
+        return Plan(thorough, first, chosen, middle if ripe else None, columns)
 
     def _columns_for(
         self, count: int, chosen: tuple[int, ...], sampled: int | None, thorough: bool
