@@ -9,8 +9,6 @@ from ..files import LEGACY_BYTES, PathLike, encoding_of, read_bytes
 from .entry import Entry
 from .tables import LARGEST_EXPANSION, SCALAR_COST, expanded
 
-__all__ = ["Entry", "parse_document", "read_text"]
-
 LARGEST_FILE = 256 * 1024  # bytes
 DEEPEST_NESTING = 20
 
