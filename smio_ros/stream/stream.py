@@ -1,5 +1,6 @@
 """Packets in any order to estimates in order. Data that cannot be used costs width, never truth."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable
 
@@ -100,6 +101,11 @@ class Stream:
         for name in names:
             if (last := self.stepper.ledger.reached[name]) > -NEVER:
                 self.stepper.ledger.doubt(name, Doubt(last, last))
+            for index, held in reversed([*enumerate(suspects := self._referee.suspects)]):
+                if name in held.packet.inputs:  # the last value has not reached the ledger yet
+                    packet = held.packet._replace(inputs={**held.packet.inputs, name: math.nan})
+                    suspects[index] = held._replace(packet=packet)
+                    break
 
     def _enter(self, message: Message) -> None:
         (stamp, arrived, packet), ledger = message, self.stepper.ledger
@@ -125,7 +131,7 @@ class Stream:
                 if late or ledger.floor <= stamp < last:
                     ledger.doubt(name, Doubt(stamp - 1, stamp, value))
                 if cause is Cause.WRONG_CLOCK and last >= ledger.floor:
-                    self.lose([name])  # its last value may have been misdated too
+                    ledger.doubt(name, Doubt(last, last))  # that may have been misdated too
             self._misdated(message)
             where = self.wrong_clocks[packet.topic] if cause is Cause.WRONG_CLOCK else packet.topic
             self.drops.add(Cause.LATE_INPUT if late and packet.inputs else cause, where)

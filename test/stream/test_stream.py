@@ -2,20 +2,16 @@
 
 import math
 import random
-import time
 
 import pytest
 
 from smio_ros import Status
 from smio_ros.observer.history.stepper import Stepper
-from smio_ros.offline.log import Record
-from smio_ros.offline.replay import replay
 from smio_ros.stream.drops import Cause, Drops
-from smio_ros.stream.packet import Packet
 from smio_ros.stream.stream import Stream
-from support import assert_sound, example, late_widths, misses, model_of, run, simulated
+from support import assert_sound, example, late_widths, misses, model_of, run, simulated, streams
+from support.streams import START, Run, changed, numbers
 
-START = 1000 * 10**9
 ROVER = example(
     "rover",
     ("field: twist.linear.x", "field: twist.linear.x, timeout: 0.05"),
@@ -32,34 +28,7 @@ TOPICS = {"v": "cmd", "omega": "cmd", "u": "cmd", "fix_x": "fix", "fix_y": "fix"
 
 
 def packets(rows, one_topic=False):
-    for row in rows:
-        stamp, topics = START + round(row.time * 1e9), {}
-        for side, values in enumerate((row.inputs, row.outputs)):
-            for name, value in values.items():
-                topic = "all" if one_topic else TOPICS.get(name, "sensor")
-                topics.setdefault(topic, ({}, {}))[side][name] = value
-        yield from (Packet(topic, stamp, stamp, *values) for topic, values in topics.items())
-
-
-class Run:
-    def __init__(self, model, sent, **settings):
-        sent = sorted(sent, key=lambda packet: packet.arrival)
-        self.stepper = Stepper(model, model.settings.overridden(**settings), time.perf_counter)
-        drops = Drops(lambda *_: None)
-        results = replay(self.stepper, map(Record, sent), {p.topic for p in sent}, drops)
-        self.estimates = [estimate for estimate, _ in results]
-        for estimate in self.estimates:
-            estimate.stamp -= START
-        self.drops = dict(drops.counts)
-
-
-def changed(sent, topic, at, **changes):
-    stamp = START + round(at * 1e9)
-    return [p._replace(**changes) if (p.topic, p.stamp) == (topic, stamp) else p for p in sent]
-
-
-def numbers(estimates):
-    return [(e.time, *e.lower, *e.upper) for e in estimates]
+    return streams.packets(rows, lambda name: "all" if one_topic else TOPICS.get(name, "sensor"))
 
 
 def test_disorder_within_the_delay_changes_no_number():
@@ -220,3 +189,18 @@ def test_hurrying_shedding_and_known_losses_keep_the_truth():
             stream.step(hurried=k > 40)
     assert_sound(CART, emitted, rows)
     assert stream.drops.counts == {Cause.OVERLOAD: 26} and emitted[-1].time == 9.9
+
+
+def test_a_loss_that_follows_a_message_whose_stamp_is_in_doubt_is_not_forgotten():
+    rows, emitted = simulated(CART, 40), []
+    stream = Stream(Stepper(CART, CART.settings, None), ["all"], Drops(print), emitted.append)
+    for k, packet in enumerate(packets(rows, one_topic=True)):
+        if k in (28, 33):
+            stream.lose(["u"])
+        if k < 3 or k == 28 or k >= 33:
+            stream.push(packet._replace(stamp=packet.stamp - START, arrival=10**18, outputs={}))
+    stream.finish()
+    assert_sound(CART, emitted, rows)
+    assert len(emitted) == 11 and not stream.drops.counts
+    widths = [e.upper[0] - e.lower[0] for e in emitted]
+    assert widths[4] - widths[3] > 1.6, "the five ticks from 2.8 s on are unknown"

@@ -119,7 +119,7 @@ class InputTrack(Track):
             if until != before.until:
                 moved, before.until = min(moved, until, before.until), until
             if reading:
-                counts = trust and skips and not doubted and gap < LONGEST_BRIDGE * beat
+                counts = trust and skips and not doubted and usable(before.value)
                 reading.skipped = round(gap / beat) - 1 if counts else 0
                 votes = 0 < gap < NEVER // 2 and not doubted
                 reading.beat = _vote(gap, beat, soonest, trust) if votes else before.beat
@@ -154,7 +154,7 @@ class InputTrack(Track):
         first, skipped, timeline = bisect_left(self.stamps, start), 0, self._timeline
         given = self.readings[first : bisect_left(self.stamps, end, first)]
         for reading in given:
-            skipped += reading.skipped
+            skipped += reading.skipped if reading.skipped < LONGEST_BRIDGE else 0
             if noise != self._noise:
                 self._bound(reading, noise)
         held = self._holds(before := self.readings[first - 1], start)

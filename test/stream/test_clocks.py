@@ -1,0 +1,116 @@
+"""One topic on a wrong clock is named and set aside, and one that is merely late is not."""
+
+import math
+
+import pytest
+
+from smio_ros import Status
+from smio_ros.observer.history.stepper import Stepper
+from smio_ros.stream.drops import Cause, Drops
+from smio_ros.stream.packet import Packet
+from smio_ros.stream.stream import Stream
+from support import model_of
+from support.streams import START, Run
+
+MS = 10**6
+CART = model_of(
+    """max_step: 0.2
+states: {x: {range: [-50, 50], next: x + dt*v, noise: 0.01*dt}}
+inputs: {v: {range: [-2, 2]}}
+outputs: {pos: {value: x, noise: 0.02}, gps: {value: x, noise: 0.05}}
+observer: {horizon: 0}"""
+)
+BEATS = {"v": 200, "pos": 50, "gps": 250}  # milliseconds
+SPEEDS = [1 + 0.5 * math.sin(0.8 * k) for k in range(40)]
+
+
+def position(time):
+    return sum(v * min(0.2, max(0, time - 0.2 * k)) for k, v in enumerate(SPEEDS))
+
+
+def sent(topic=None, offset=lambda time: 0, late=0, receiver=0):
+    """Six seconds, with one topic's stamps moved by `offset` or its arrivals by `late`."""
+    for name, beat in BEATS.items():
+        for time in range(0, 6000, beat):
+            stamp = START + time * MS
+            sides = ({name: SPEEDS[time // 200]}, {}), ({}, {name: position(time / 1000)})
+            moved, delay = (round(offset(time) * 1e9), late) if name == topic else (0, 0)
+            arrival = stamp + receiver + (2 + delay) * MS
+            yield Packet(name, stamp + moved, arrival, *sides[name != "v"])
+
+
+def assert_holds(result):
+    for estimate in result.estimates:
+        assert not estimate.fault and 0 <= estimate.time < 6
+        assert estimate.lower[0] <= position(estimate.time) <= estimate.upper[0] or estimate.status
+
+
+WAYS = {
+    "from the start": lambda offset: lambda time: offset,
+    "from the middle": lambda offset: lambda time: offset * (time >= 2000),
+    "flapping": lambda offset: lambda time: offset * (time // 500 % 2),
+}
+
+
+@pytest.mark.parametrize("topic", BEATS)
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("offset", [0.33, 7, 10**6, -0.63, -7, -900])
+def test_a_wrong_clock_is_named_with_its_offset(topic, way, offset):
+    result = Run(CART, sent(topic, WAYS[way](offset)))
+    assert_holds(result)
+    way = "ahead of" if offset > 0 else "behind"
+    assert f"{topic} is stamped {abs(offset):.3f} s {way}" in result.warnings[Cause.WRONG_CLOCK]
+    assert all(text.startswith(topic) for text in result.warnings.values())
+    last = result.estimates[-1]
+    assert last.time > 5.7 and last.upper[0] - last.lower[0] < 0.11
+
+
+@pytest.mark.parametrize("topic", BEATS)
+@pytest.mark.parametrize("offset", [7, -7, -900])
+def test_where_no_topic_is_on_the_receivers_clock_the_most_topics_are_right(topic, offset):
+    result = Run(CART, sent(topic, lambda time: offset, receiver=10**18))
+    assert result.warnings[Cause.WRONG_CLOCK].startswith(topic)
+    result.estimates = result.estimates[-15:]
+    assert_holds(result)
+    assert result.estimates[-1].time > 5.7
+
+
+@pytest.mark.parametrize("topic", BEATS)
+@pytest.mark.parametrize("receiver", [0, 10**18])
+@pytest.mark.parametrize("max_delay", [0, 0.1])
+def test_a_topic_that_is_300_ms_late_has_no_wrong_clock(topic, receiver, max_delay):
+    result = Run(CART, sent(topic, late=300, receiver=receiver), max_delay=max_delay)
+    assert result.drops.keys() <= {Cause.LATE_INPUT} and result.estimates[-1].status == Status.OK
+
+
+def test_a_topic_that_is_later_still_is_used_once_max_latency_allows_it():
+    assert Cause.WRONG_CLOCK in Run(CART, sent("gps", late=800)).drops
+    assert Run(CART, sent("gps", late=800), max_latency=1).drops == {}
+
+
+def test_a_clock_that_is_mended_is_believed_again():
+    stream = Stream(Stepper(CART, CART.settings, None), BEATS, Drops(lambda *_: None), id)
+    aside = {}
+    for packet in sorted(sent("gps", lambda time: 5 * (time < 2000)), key=lambda p: p.arrival):
+        stream.push(packet)
+        aside[(packet.arrival - START) // 10**9] = [*stream.wrong_clocks]
+    assert (aside[1], aside[3]) == (["gps"], [])
+    assert stream.present(packet.arrival + 10**9) == packet.stamp + 10**9
+
+
+def test_a_stall_of_the_whole_link_blames_no_clock():
+    resumed = START + 4 * 10**9
+    stalled = [
+        p._replace(arrival=max(p.arrival, resumed * (p.stamp > START + 2e9))) for p in sent()
+    ]
+    result = Run(CART, stalled)
+    assert_holds(result)
+    assert result.drops == {} and len(result.estimates) == 120
+
+
+@pytest.mark.parametrize("rate", [0.2, 5, 50])
+def test_playback_at_another_rate_blames_no_clock(rate):
+    played = [p._replace(arrival=10**18 + round((p.arrival - START) / rate)) for p in sent()]
+    result = Run(CART, played, max_delay=max(0.1, 0.3 / rate))
+    assert_holds(result)
+    assert result.drops == {} and len(result.estimates) == 120
