@@ -30,9 +30,9 @@ class DemoRecorder(Node):
         self._truths: dict[int, dict[str, float]] = {}
         self._on_alarm = on_alarm
         self._alarms: dict[str, str] = {}
-        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        latched = QoSProfile(depth=5000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self.create_subscription(IntervalEstimate, "smio/estimate", self.estimates.append, 5000)
-        self.create_subscription(IntervalEstimate, TRUTH_TOPIC, self._on_truth, 5000)
+        self.create_subscription(IntervalEstimate, TRUTH_TOPIC, self._on_truth, latched)
         self.create_subscription(LearnedModel, "smio/learned_model", self.learned.append, latched)
         self.create_subscription(DiagnosticArray, "smio_monitor/alarms", self._on_alarms, 100)
 

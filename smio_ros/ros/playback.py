@@ -7,6 +7,7 @@ from typing import Any
 
 from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
 
 from ..observer.history.timeline import SECOND
@@ -15,13 +16,21 @@ from .runtime import is_stopping
 _PATIENCE = 15.0  # seconds to wait for subscribers
 _SETTLE = 0.5  # seconds for the other side to finish matching, and at the end to finish its work
 _CLOCK_EVERY = 0.01
+_DEPTH = 1000
+_KEPT = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class Playback:
-    def __init__(self, node: Node, types: Mapping[str, Any], rate: float, clock: bool) -> None:
+    def __init__(
+        self, node: Node, types: Mapping[str, Any], rate: float, clock: bool, latched: str = ""
+    ) -> None:
+        """The topic `latched` keeps its recent messages for a subscriber that is found late."""
         self._node = node
         self._rate = rate
-        self._publishers = {t: node.create_publisher(kind, t, 1000) for t, kind in types.items()}
+        self._publishers = {
+            t: node.create_publisher(kind, t, _KEPT if t == latched else _DEPTH)
+            for t, kind in types.items()
+        }
         self._clock = node.create_publisher(Clock, "/clock", 10) if clock else None
         self._clock_sent = 0.0
 

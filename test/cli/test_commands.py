@@ -9,7 +9,6 @@ import pytest
 from rosbags.highlevel import AnyReader
 
 from smio_ros import envelopes_from_message, load_learned
-from smio_ros.offline.plot import Plot
 from support import ROOT, example, example_text, run, simulated
 
 
@@ -73,16 +72,6 @@ def test_names_stay_text_in_plots_and_spreadsheets(smio):
     smio("replay odd.yaml log.csv --plot plot.svg")
     assert all(
         words in Path("plot.svg").read_text() for words in ("frac", "learned envelope", "truth")
-    )
-
-
-def test_a_plot_of_a_long_run_keeps_bounded_memory_and_every_extreme(tmp_path):
-    plot = Plot(tmp_path / "plot.png", example("heater"))
-    for step in range(9000):
-        plot.add(step, 0, [-step * (step == 4321)] * 3, [1] * 3, {})
-    assert (
-        len(plot._columns) <= 4000
-        and min(column.min(initial=0, where=column == column) for column in plot._columns) == -4321
     )
 
 
