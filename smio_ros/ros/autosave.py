@@ -10,11 +10,13 @@ from ..errors import SmioError
 from ..observer.abstraction.belief import Sample
 from ..observer.history.stepper import Stepper
 from ..observer.learning.envelope import Envelope
-from ..offline.learned_file import load_learned, save_learned
+from ..offline.learned_file import load_with_datum, save_learned
 
 
 class Autosave:
-    def __init__(self, stepper: Stepper, path: str, log_error: Callable[[str], object]) -> None:
+    def __init__(
+        self, stepper: Stepper, path: str, datum_is_kept: bool, log_error: Callable[[str], object]
+    ) -> None:
         self.problem = ""  # why the last save failed
         self.path = Path(path).expanduser() if path else None
         self._stepper = stepper
@@ -23,7 +25,7 @@ class Autosave:
         self._pending = self._worker.submit(lambda: None)
         self._erasures = stepper.learner.erasures
         if self.path and (self.path.exists() or not stepper.learner.active):
-            stepper.learner.adopt(load_learned(self.path, stepper.model))
+            stepper.learner.adopt(load_with_datum(self.path, stepper.model, datum_is_kept))
         elif self.path and not self.path.resolve().parent.is_dir():
             raise SmioError(
                 f"parameter learned_model: the folder of {path} does not exist. Create it."

@@ -31,9 +31,8 @@ class DatumPublisher:
         path = parameters["datum_file"] or (learned and f"{learned}.datum")
         self._path = Path(path).expanduser() if path else None
         if self._path and not self._path.resolve().parent.is_dir():
-            raise SmioError(
-                f"parameter datum_file: the folder of {path} does not exist. Create it."
-            )
+            name = "datum_file" if parameters["datum_file"] else "learned_model"
+            raise SmioError(f"parameter {name}: the folder of {path} does not exist. Create it.")
         self._saved = load_datum(self._path) if self._path else None
         kept, given = self._saved or earlier, model.datum
         # The model has the last word, but it may leave the altitude to the first fix.

@@ -42,7 +42,6 @@ class Pipeline:
             model, parameters.settings(model.settings), time.perf_counter
         )
         self._active = False
-        self._autosave = Autosave(stepper, parameters["learned_model"], node.get_logger().error)
         self._diagnostics = Diagnostics(node, stepper, parameters["silence_timeout"])
         resources.callback(self._diagnostics.close)
         self._publishers = Publishers(node, stepper, parameters, resources)
@@ -52,6 +51,9 @@ class Pipeline:
             self._datum = DatumPublisher(node, model, earlier, parameters, resources)
             datums[model.path] = self._datum.datum
         datum, publish = datums.get(model.path, Datum()), self._publishers.publish
+        self._autosave = Autosave(
+            stepper, parameters["learned_model"], bool(datum.position), node.get_logger().error
+        )
         self._loop = StepLoop(
             node, stepper, datum, self._diagnostics, publish, parameters, resources
         )

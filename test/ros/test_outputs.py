@@ -9,6 +9,7 @@ from lifecycle_msgs.srv import ChangeState
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState, NavSatFix
+from std_srvs.srv import Trigger
 
 from smio_ros.msg import IntervalEstimate, VariableStatus
 from support import biased, example, simulated
@@ -24,9 +25,10 @@ outputs: {fix: {value: x, noise: 0.01, topic: /fix, field: point.x}}
 WALKER = """format: 1
 period: 1
 states:
-  x: {range: [-999, 999], next: x, noise: 200}
+  x: {range: [-999, 999], next: x + drift, noise: 200}
   y: {range: [-999, 999], next: y, noise: 200}
   blind: {range: [-1, 1], next: blind}
+unknowns: {drift: {kind: static, range: [-1, 1], lipschitz: {y: 0.01}}}
 outputs:
   east: {value: x, noise: 2, topic: /fix, field: east}
   north: {value: y, noise: 3, topic: /fix, field: north}
@@ -124,7 +126,7 @@ def test_odometry_is_measured_from_a_datum_that_outlives_the_process(graph, tmp_
         return round(odometry[-1].pose.pose.position.y, 2)
 
     (tmp_path / "walker.yaml").write_text(WALKER)
-    options = {"datum_file": tmp_path / "site.yaml", "child_frame_id": "foot"}
+    options = {"learned_model": tmp_path / "site", "child_frame_id": "foot"}
     first = graph.smio("node", tmp_path / "walker.yaml", **options)
     odometry, diagnostics = graph.listen(Odometry, "/smio/odometry"), Diagnostics(graph)
     datums = graph.listen(NavSatFix, "/smio/datum", LATCHED)
@@ -136,14 +138,14 @@ def test_odometry_is_measured_from_a_datum_that_outlives_the_process(graph, tmp_
     diagnostics.wait_for("blind is near its whole range: no output depends on it")
     assert "latitude: 48.0" in diagnostics.fresh()["datum"] and datums[0].latitude == 48
 
-    saved = (tmp_path / "site.yaml").read_text()
-    (tmp_path / "site.yaml").unlink()
+    saved = (tmp_path / "site.datum").read_text()
+    (tmp_path / "site.datum").unlink()
     for name in ("DEACTIVATE", "CLEANUP", "CONFIGURE", "ACTIVATE"):
         transition = Transition(id=getattr(Transition, f"TRANSITION_{name}"))
         assert graph.call(ChangeState, "/smio/change_state", transition=transition).success
-    assert north_after(fix(60, 70)) == 70 and (tmp_path / "site.yaml").read_text() == saved
+    assert north_after(fix(60, 70)) == 70 and (tmp_path / "site.datum").read_text() == saved
 
-    assert first.stop() == 0
+    assert graph.call(Trigger, "/smio/save_learned_model").success and first.stop() == 0
     graph.wait(lambda: not publisher.get_subscription_count())
     graph.smio("node", tmp_path / "walker.yaml", **options)
     assert north_after(fix(70, 90)) == 90
