@@ -11,8 +11,8 @@ from ..arithmetic.interval import Interval
 from ..errors import SmioError, suggest
 from ..model.types import Input, Model
 from .faults.estimate import Estimate
+from .forecast import Promise
 from .given_bounds import check_bounds
-from .history.forecast import Promise
 from .history.stepper import Stepper
 from .history.timeline import LATEST_TIME, SECOND
 from .learning.envelope import Envelope

@@ -69,6 +69,7 @@ class Stream:
         self._emit(self.stepper.advance(hurried))
         if skipped := self.stepper.ledger.skipped:
             self.drops.add(Cause.SKIPPED_BEAT, ", ".join(skipped), max(skipped.values()))
+            skipped.clear()
 
     def shed(self, keep: int) -> None:
         """Skip the oldest steps, until at most `keep` messages wait."""

@@ -1,1 +1,1 @@
-"""Stamped readings to steps."""
+"""Stamped readings to steps, by one rule. docs/time.md has it in words."""

@@ -8,7 +8,7 @@ from ...arithmetic import interval as iv
 from ..abstraction.belief import StepData
 from ..abstraction.system import System, less_noise
 from .timeline import NEVER, Timeline, usable
-from .track import Doubt, InputTrack, Reading, Track, widened
+from .track import Doubt, InputTrack, Reading, Track
 
 Values = Mapping[str, float]
 _News = TypeVar("_News")
@@ -16,6 +16,8 @@ _BATCH = 16  # messages that are forgotten at once
 
 
 class Ledger:
+    """It also notes what each entry means for the steps that have been taken."""
+
     def __init__(self, system: System, corrects: bool) -> None:
         model, self._system = system.model, system
         self.corrects = corrects  # more for the last step replaces its readings and its estimate
@@ -26,7 +28,7 @@ class Ledger:
         self.passed = -NEVER  # the first stamp after the last step's place
         self.changed = NEVER  # the first stamp whose step has other data by now
         self.misled = NEVER  # and the first whose step assumed a wrong input
-        self.skipped: dict[str, int] = {}  # beats that inputs missed before the step last read
+        self.skipped: dict[str, int] = {}  # beats that inputs missed, until they are told
         static = {d.name: d.lipschitz.arguments for d in model.unknowns if d.static and d.lipschitz}
         seen = {name for output in model.outputs for name in output.value.names}
         for _ in static:
@@ -109,29 +111,27 @@ class Ledger:
         the first stamp after it."""
         system, timeline = self._system, self.timeline
         places, dt = ((end,), system.any_dt) if last is None else timeline.split(last, end)
-        noises, steps, values, self.skipped = system.noises(dt), [], {}, {}
+        noises, steps, values = system.noises(dt), [], {}
         for place in places:
             start, stop = timeline.opening(place), timeline.opening(place + 1)
             readings, seen, box, lapsed, impossible = {}, -NEVER, [], {}, []
             for index, (name, output) in enumerate(self._outputs.items()):
                 if output.stamps[-1] >= start and (given := output.between(start, stop)):
                     reading = given[-1 if self.corrects else 0]
-                    if reading.size:
+                    if size := reading.size:
                         noises = noises._replace(outputs=noises.outputs.copy())
-                        noises.outputs[index] = widened(noises.outputs[index], reading.size)
+                        noises.outputs[index] = iv.hull(noises.outputs[index], (-size, size))
                     readings[index] = less_noise(reading.value, noises.outputs[index], output.shift)
-                    values[name], seen = (
-                        reading.value,
-                        reading.stamp if reading.stamp > seen else seen,
-                    )
+                    values[name], seen = reading.value, max(seen, reading.stamp)
             for index, (name, track) in enumerate(self.inputs.items()):
                 value, between, skipped = track.step(last, start, stop, seen, noises.inputs[index])
+                limits = system.limits[position := system.inputs[index]]
                 if between:
-                    lapsed[system.inputs[index]] = track.limited(between) or track.range
+                    lapsed[position] = _within(between, limits) or limits
                 if skipped:
-                    self.skipped[name] = skipped
-                box.append((limited := track.limited(value)) or track.range)
-                if not limited:
+                    self.skipped[name] = self.skipped.get(name, 0) + skipped
+                box.append((possible := _within(value, limits)) or limits)
+                if not possible:
                     impossible.append(name)
             steps.append(StepData(dt, noises, box, lapsed, tuple(impossible), readings))
             last = place
@@ -146,3 +146,7 @@ class Ledger:
             del self.stamps[:count], self.arrivals[:count]
             for track in self.tracks.values():
                 track.forget_before(kept)
+
+
+def _within(value: iv.Interval, limits: iv.Interval) -> iv.Interval | None:
+    return iv.meet(value, limits) if iv.overlap(value, limits) else None

@@ -12,10 +12,10 @@ from ..abstraction.system import System
 from ..deadline import Deadline
 from ..faults.estimate import Estimate
 from ..faults.parts import Memories, Parts
+from ..forecast import Forecast, Promise
 from ..given_bounds import starting_box
-from .forecast import Forecast, Promise
+from ..report import Reporter, Result
 from .ledger import Ledger
-from .report import Reporter, Result
 from .timeline import LONGEST_BRIDGE, NEVER, SECOND
 
 _REACH, _FEWEST_KEPT, _MOST_KEPT = 2 * SECOND, 256, 4096  # the steps that can be taken again

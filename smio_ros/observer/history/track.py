@@ -62,10 +62,11 @@ class InputTrack(Track):
 
     def __init__(self, signal: Input, noise: Interval, observed: bool, timeline: Timeline) -> None:
         super().__init__(signal)
-        self.range, self.observed = signal.range, observed  # if an output can narrow it
+        self.observed = observed  # an output can narrow it
         self._noise, self._timeline, self._steady = noise, timeline, _STEADY[signal.sent]
         self._timeout = None if signal.timeout is None else timeline.places_in(signal.timeout)
         self._doubts: list[Doubt] = []
+        self._counted = -NEVER  # the stamp up to which skipped beats have been told
         self.readings[0].beat = timeline.step, timeline.step, 0
         self._review(1)
 
@@ -98,7 +99,7 @@ class InputTrack(Track):
 
     def _bound(self, reading: Reading, noise: Interval) -> None:
         if usable(abs(reading.value) + reading.size):
-            noise = widened(noise, reading.size) if reading.size else noise
+            noise = iv.hull(noise, (-reading.size, reading.size)) if reading.size else noise
             reading.interval = less_noise(reading.value, noise, self.shift)
 
     def _review(self, first: int) -> int:
@@ -150,18 +151,16 @@ class InputTrack(Track):
         self, last: int | None, start: int, end: int, seen: int, noise: Interval
     ) -> tuple[Interval, Interval | None, int]:
         """The input at a step. The input on the way from the place `last`, if that need not be the
-        one value that the outputs saw there. And how many beats were missed."""
+        one value that the outputs saw there. And how many beats are newly found missed."""
         first, skipped, timeline = bisect_left(self.stamps, start), 0, self._timeline
-        given = self.readings[first : bisect_left(self.stamps, end, first)]
-        for reading in given:
-            skipped += reading.skipped if reading.skipped < LONGEST_BRIDGE else 0
+        for reading in (given := self.readings[first : bisect_left(self.stamps, end, first)]):
+            if 0 < reading.skipped < LONGEST_BRIDGE and reading.stamp > self._counted:
+                skipped, self._counted = skipped + reading.skipped, reading.stamp
             if noise != self._noise:
                 self._bound(reading, noise)
         held = self._holds(before := self.readings[first - 1], start)
-        if len(given) == 1 and before.until >= given[0].stamp and given[0].until > seen:
-            value = given[0].interval  # the usual case of `during`
-        else:
-            value = self.during(start, end, seen)
+        is_usual = len(given) == 1 and before.until >= given[0].stamp and given[0].until > seen
+        value = given[0].interval if is_usual else self.during(start, end, seen)
         if last is None or (held and not self.observed):
             return value, None, skipped
         span = timeline.opening(last), timeline.opening(last + 1)
@@ -172,25 +171,11 @@ class InputTrack(Track):
         is_one = timeline.fixed and before.interval == iv.WHOLE and not several
         return value, earlier if self.observed and not is_one else None, skipped
 
-    def limited(self, value: Interval) -> Interval | None:
-        try:
-            return iv.meet(value, self.range)
-        except iv.Empty:
-            return None
-
-
-def widened(noise: Interval, size: float) -> Interval:
-    return iv.hull(noise, (-size, size))
-
 
 def _vote(gap: int, beat: int, soonest: int, trust: int) -> tuple[int, int, int]:
     """The beat after one more gap. A short gap counts double against it: no loss explains that."""
     if trust and -beat <= _JITTER * (gap - beat) <= beat:
         soonest += (beat - soonest) // 32
-        return (
-            beat + (gap - beat) // 8,
-            gap if gap < soonest else soonest,
-            trust + (trust < _MOST_TRUST),
-        )
+        return beat + (gap - beat) // 8, min(gap, soonest), trust + (trust < _MOST_TRUST)
     trust -= 1 if gap > beat else 2
     return (beat, soonest, trust) if trust > 0 else (gap, gap, 1)

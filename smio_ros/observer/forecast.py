@@ -5,18 +5,18 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 
-from ...arithmetic import angles
-from ...arithmetic import interval as iv
-from ...arithmetic.interval import Box, Interval
-from ...model.types import Input
-from ..abstraction.belief import StepData
-from ..abstraction.partition import Part
-from ..abstraction.system import System
-from ..faults.estimate import Findings, Verdict
-from ..faults.parts import Memories, Parts
-from .ledger import Ledger
+from ..arithmetic import angles
+from ..arithmetic import interval as iv
+from ..arithmetic.interval import Box, Interval
+from ..model.types import Input
+from .abstraction.belief import StepData
+from .abstraction.partition import Part
+from .abstraction.system import System
+from .faults.estimate import Findings, Verdict
+from .faults.parts import Memories, Parts
+from .history.ledger import Ledger
+from .history.timeline import LONGEST_BRIDGE, NEVER, Timeline
 from .report import Result
-from .timeline import LONGEST_BRIDGE, NEVER, Timeline
 
 # Where an input will be: at all times, or from each stamp until the next.
 Promise = Interval | Mapping[int, Interval]
