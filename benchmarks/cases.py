@@ -2,11 +2,16 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from smio_ros import load_model
+from smio_ros.model.loader import model_from_text
 from smio_ros.model.types import Model
+from smio_ros.observer.abstraction.solver import Array
 from smio_ros.observer.history.stepper import Stepper
 from smio_ros.offline.csv_log import CsvOptions
 from smio_ros.offline.replay import Scored, open_log, replay
@@ -20,18 +25,41 @@ class Case(NamedTuple):
     model: str
     log: str
     steps: int
-    # Mean widths over the last third: 1.15 times the better of exact linear programs and Codac.
-    targets: tuple[float, ...]
+    targets: tuple[float, ...]  # mean widths over the last third
+    without: str = ""  # text that is cut from the model
+
+    @property
+    def label(self) -> str:
+        return f"{self.model}, any heading" if self.without else self.model
+
+    def load(self) -> Model:
+        model = load_model(self.model)
+        assert self.without in model.text
+        return model_from_text(model.text.replace(self.without, ""), model.path)
+
+    def widths(self, each_step: Sequence[Iterable[float]]) -> Array:
+        # At a break, friction has only its range; the median speaks of the rest.
+        middle = np.median if self.model == "stiction" else np.mean
+        return middle(each_step[len(each_step) * 2 // 3 :], axis=0)[: len(self.targets)]
 
 
+# docs/benchmarks.md says where the targets come from.
 CASES = (
     Case("paper", "paper.csv", 600, (0.716, 0.751, 1.46, 0.851)),
     Case("joint", "joint.csv", 3000, (3.99e-4, 0.0166, 0.301)),
     Case("rover", "rover.csv", 1500, (0.0656, 0.0641, 0.0193, 0.122)),
-    Case("tanks", "tanks.csv", 300, (0.0711, 0.0673, 1.77, 0.0887, 0.0745, 4.11)),
+    Case("tanks", "tanks.csv", 300, (0.0711, 0.0673, 1.1, 0.0887, 0.0745, 4.11)),
+    Case("lift", "lift.csv", 6000, (0.191, 0.357, 0.137)),
+    Case("outdoor", "outdoor.csv", 6000, (0.973, 1.03, 0.300, 0.0166)),
+    Case("outdoor", "outdoor.csv", 6000, (0.973, 1.03, 0.300), without="initial: [-0.3, 0.3], "),
+    Case("slipping", "slipping.csv", 4500, (0.104, 0.104, 0.022, 0.12)),
+    Case("landmarks", "landmarks.csv", 600, (0.576, 0.568, 0.483)),
+    Case("stiction", "stiction.csv", 3000, (3.99e-4, 0.0166, 0.184)),
     Case("husky", "husky.bag", 15817, (0.0271, 0.301)),
     Case("heater", "heater_sine.csv", 901, (5.18, 0.891, 0.412)),
     Case("labyrinth", "labyrinth.csv", 7273, (1.50, 1.52)),
+    Case("drone", "drone.csv", 2942, (0.439, 0.907)),
+    Case("car", "car.csv", 1372, (144, 135, 1.15)),
 )
 CORA_FINAL_WIDTHS = (0.490, 0.490, 15.92, 0.633, 0.421, 7.54)  # its FRad-A, on tanks_cora.csv
 

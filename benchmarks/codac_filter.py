@@ -65,6 +65,7 @@ class CodacFilter:
                 moved = self._f.eval(box)
                 for index, state in enumerate(model.states):
                     value = moved[index] + codac.Interval(*noises.estimated[index])
+                    value += codac.Interval(-state.burst, state.burst)
                     box[index] = value if state.wrap else value & codac.Interval(*state.range)
                 for index, unknown in enumerate(model.unknowns, len(model.states)):
                     box[index] = codac.Interval(*unknown.range)

@@ -2,7 +2,8 @@
 
 Each noise has the mean and variance of a uniform distribution over its bounds, and each unknown is
 a random walk. The walk's size, and factors on Q and R, are those under which the measurements are
-most likely. The truth plays no part in the tuning.
+most likely. A burst is taken as more noise, in a share that is tuned in the same way. The
+truth plays no part in the tuning.
 """
 
 import itertools
@@ -19,7 +20,7 @@ from smio_ros.observer.abstraction.solver import Array
 from smio_ros.observer.abstraction.system import System
 from smio_ros.offline.simulation import Row
 
-_TUNING_ROWS = 600
+_TUNING_READINGS, _MOST_TUNING_ROWS = 600, 3000
 
 
 def _moments(bounds: Sequence[tuple[float, float]]) -> tuple[Array, Array]:
@@ -35,7 +36,7 @@ def _linearised(function: Callable[[Array], Array], x: Array) -> tuple[Array, Ar
 
 
 def _filtered(
-    model: Model, rows: Sequence[Row], walk: float, process: float, sensor: float
+    model: Model, rows: Sequence[Row], walk: float, burst: float, process: float, sensor: float
 ) -> Iterator[tuple[Array, Array, float]]:
     """For each row: the mean, the standard deviations, and the measurements' log-likelihood."""
     system, count, states = System(model), len(model.estimated), len(model.states)
@@ -48,6 +49,8 @@ def _filtered(
     ekf.P = np.diag(spread)
     _, ranges = _moments([unknown.range for unknown in model.unknowns])
 
+    bursts = np.array([state.burst**2 / 6 for state in model.states])
+
     def at(functions: Sequence[Function], row: Row, dt: float) -> Callable[[Array], Array]:
         rest = [*(row.inputs[signal.name] for signal in model.inputs), dt]
         return lambda x: np.array([each.value([*x.tolist(), *rest]) for each in functions])
@@ -57,6 +60,7 @@ def _filtered(
         noises = system.noises((dt, dt))
         if before:
             mean, variance = _moments(noises.estimated[:states])
+            variance += burst * bursts
             value, slopes = _linearised(at(f, before, dt), ekf.x)
             moved = np.concatenate([value + mean, ekf.x[states:]])
             ekf.F = np.vstack([slopes, np.eye(count)[states:]])
@@ -77,9 +81,12 @@ def _filtered(
 def tuned_run(model: Model, rows: Sequence[Row]) -> tuple[Array, float]:
     """The +-3 sigma band's mean width over the last third, and the share of steps that miss."""
     walks = (0.003, 0.01, 0.03, 0.1, 0.3) if model.unknowns else (0.0,)
+    bursts = (0.001, 0.01, 0.1, 1.0) if any(state.burst for state in model.states) else (0.0,)
+    read = [n for n, row in enumerate(rows) if row.outputs][:_TUNING_READINGS]
+    first = rows[: min(read[-1] + 1, _MOST_TUNING_ROWS)]
     best = max(
-        itertools.product(walks, (0.3, 1.0, 3.0), (0.1, 0.3, 1.0, 3.0)),
-        key=lambda tuning: sum(each[2] for each in _filtered(model, rows[:_TUNING_ROWS], *tuning)),
+        itertools.product(walks, bursts, (0.3, 1.0, 3.0), (0.1, 0.3, 1.0, 3.0)),
+        key=lambda tuning: sum(each[2] for each in _filtered(model, first, *tuning)),
     )
     angles = {state.name for state in model.states if state.wrap}
     widths, missed = [], 0

@@ -3,13 +3,14 @@
 import argparse
 from collections.abc import Iterator
 
-from . import soak, steps, transport
+from . import release, soak, steps, transport
 
 
 def _measures(quick: bool) -> Iterator[steps.Measure]:
     yield from steps.measures()
+    yield from release.measures()
     yield transport.latency()
-    yield from map(transport.rate, (500, 1000))
+    yield from map(transport.rate, ("joint", "arm", "arm"), (1000, 250, 500))
     count = 30_000 if quick else soak.STEPS
     yield f"memory after {count:,} steps over that after 10,000", *soak.soak(count)
 

@@ -1,8 +1,10 @@
 """Step times. The two sides of each ratio take turns, so that a drifting machine slows both."""
 
 import itertools
+import os
 import time
 from collections.abc import Callable, Iterator
+from unittest.mock import patch
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
@@ -20,25 +22,31 @@ Measure = tuple[str, float, str]  # what, the ratio, and the times behind it
 _BLOCK = 20
 
 
-def _timer(model: Model, step: Callable[..., object], warm_up: int) -> Timer:
+def _timer(
+    model: Model, step: Callable[..., object], warm_up: int, readings_only: bool = False
+) -> Timer:
     rows = iter(Plant(model))
 
     def timed() -> float:
-        now, inputs, outputs, _ = next(rows)
-        start = time.perf_counter()
-        step(now, inputs, outputs)
-        return time.perf_counter() - start
+        while True:
+            now, inputs, outputs, _ = next(rows)
+            start = time.perf_counter()
+            step(now, inputs, outputs)
+            if outputs or not readings_only:
+                return time.perf_counter() - start
 
     for _ in range(warm_up):
         timed()
     return timed
 
 
-def observer_timer(model: Model, **settings: int) -> Timer:
-    """Ready once the window has filled."""
+def observer_timer(model: Model, readings_only: bool = False, **settings: int) -> Timer:
+    """Ready once the window and the horizon have filled."""
     chosen = model.settings.overridden(**settings)
-    warm_up = chosen.window * bool(model.unknowns) + chosen.horizon + 50
-    return _timer(model, Observer(model, **settings).step, warm_up)
+    step = Observer(model, **settings).step
+    slowest = 1 if readings_only else max(model.simulation.every.values(), default=1)
+    warm_up = chosen.window * bool(model.unknowns) + chosen.horizon * slowest + 50
+    return _timer(model, step, warm_up, readings_only)
 
 
 def _ekf_timer(model: Model) -> Timer:
@@ -73,33 +81,43 @@ def _in_turns(ours: Timer, other: Timer, blocks: int) -> tuple[Array, Array]:
     return np.array(times)[:, 0].ravel(), np.array(times)[:, 1].ravel()
 
 
-def _ratio(label: str, ours: Array, other: Array) -> Measure:
-    top, bottom = np.median(ours), np.median(other)
+def _ratio(label: str, ours: Array, other: Array, middle: Callable = np.median) -> Measure:
+    top, bottom = middle(ours), np.median(other)
     return label, top / bottom, f"{top * 1e6:.0f} / {bottom * 1e6:.0f} µs"
 
 
-def _tail(model: Model) -> Measure:
+def _tail(model: Model, blocks: int) -> Measure:
     """Two runs do the same work, so the lesser time of each step leaves out other processes."""
-    first, second = _in_turns(observer_timer(model), observer_timer(model), 100)
+    first, second = _in_turns(*(observer_timer(model, True) for _ in range(2)), blocks)
     plain, best = (np.percentile(t, 99) / np.median(t) for t in (first, np.minimum(first, second)))
-    label = f"p99 step over the median: {model.name}"
+    label = f"p99 over the median, of steps with readings: {model.name}"
     return label, plain, f"{best:.2f} with the lesser of two runs of each step"
 
 
 def measures() -> Iterator[Measure]:
     models = [load_model(name) for name in ("joint", "rover", "tanks", "paper")]
-    tails = []
+    sparse = [load_model(name) for name in ("lift", "outdoor")]
     for model in models:
-        ours, ekf = _in_turns(observer_timer(model), _ekf_timer(model), 100)
-        yield _ratio(f"median step over the EKF's: {model.name}", ours, ekf)
-        tails.append(_tail(model))
+        times = _in_turns(observer_timer(model), _ekf_timer(model), 100)
+        yield _ratio(f"median step over the EKF's: {model.name}", *times)
+    for model in sparse:
+        times = _in_turns(observer_timer(model), _ekf_timer(model), 150)
+        yield _ratio(f"mean step over the EKF's: {model.name}", *times, np.mean)
+    times = _in_turns(observer_timer(load_model("arm")), observer_timer(models[0]), 40)
+    yield _ratio("the arm over the joint", *times)
+    with patch.dict(os.environ, SMIO_SOLVER="osqp"):
+        without_kernel = observer_timer(models[0])
+    times = _in_turns(without_kernel, observer_timer(models[0]), 30)
+    yield _ratio("the joint without the kernel, over with it", *times)
     for model in models:
         codac = _timer(model, CodacFilter(model).step, 50)
         times = _in_turns(observer_timer(model, horizon=0), codac, 100)
         yield _ratio(f"`horizon: 0` over Codac's box filter: {model.name}", *times)
-    yield from tails
-    for label, setting in (("window", {"window": 5000}), ("horizon", {"horizon": 100})):
-        times = _in_turns(observer_timer(models[0], **setting), observer_timer(models[0]), 15)
-        yield _ratio(f"the joint at 10 times the {label}", *times)
+    yield from (_tail(model, 100) for model in models)
+    yield from (_tail(model, 8) for model in sparse)
+    times = _in_turns(observer_timer(models[0], window=5000), observer_timer(models[0]), 15)
+    yield _ratio("the joint at 10 times the window", *times)
+    times = _in_turns(observer_timer(models[2], horizon=200), observer_timer(models[2]), 15)
+    yield _ratio("the tanks at 10 times the horizon", *times)
     times = _in_turns(observer_timer(_chain(30)), observer_timer(_chain(6)), 8)
     yield _ratio("30 tanks over 6 tanks", *times)

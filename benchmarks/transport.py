@@ -22,14 +22,18 @@ from .steps import Measure, observer_timer
 _SECONDS = 30
 
 
-def _messages(count: int) -> Iterator[JointState]:
-    for now, inputs, outputs, _ in itertools.islice(Plant(load_model("joint")), count):
+def _messages(name: str, count: int) -> Iterator[JointState]:
+    """Each signal of the model reads one joint's position, velocity or effort."""
+    model = load_model(name)
+    places = {signal.name: signal.source.field[:-1].split("[") for signal in model.signals}
+    joints = list(dict.fromkeys(joint for _, joint in places.values()))
+    for now, inputs, outputs, _ in itertools.islice(Plant(model), count):
+        values = {tuple(places[name]): value for name, value in (inputs | outputs).items()}
         fields = {
-            "position": [outputs["encoder"]],
-            "velocity": [outputs["tachometer"]],
-            "effort": [inputs["torque"]],
+            field: [values[field, joint] for joint in joints]
+            for field in ("position", "velocity", "effort")
         }
-        yield fill(JointState(), fields, round((1 + now) * 1e9))
+        yield fill(JointState(name=joints), fields, round((1 + now) * 1e9))
 
 
 def latency() -> Measure:
@@ -46,7 +50,7 @@ def latency() -> Measure:
             ),
             (graph.listen(JointState, "/pong"), graph.publisher(JointState, "/ping")),
         ]
-        for message in _messages(1600):
+        for message in _messages("joint", 1600):
             for (replies, publisher), taken in zip(paths, times, strict=False):
                 time.sleep(0.002)
                 start = time.perf_counter()
@@ -61,10 +65,11 @@ def latency() -> Measure:
     return label, (node - plain) / echo, f"({node:.0f} - {plain:.0f}) / {echo:.0f} µs"
 
 
-def rate(hertz: int) -> Measure:
-    messages = list(_messages(hertz * _SECONDS))
+def rate(name: str, hertz: int) -> Measure:
+    messages = list(_messages(name, hertz * _SECONDS))
     with Graph() as graph:
-        graph.smio("node", "joint")
+        graph.smio("node", name)
+        graph.listen(IntervalEstimate, "/smio/estimate", 1)  # with no subscriber, none is built
         reports: list[Any] = graph.listen(DiagnosticArray, "/diagnostics", 1)
         publisher = graph.publisher(JointState, "/joint_states")
         start = time.perf_counter()
@@ -73,5 +78,5 @@ def rate(hertz: int) -> Measure:
             publisher.publish(message)
         graph.spin_for(2)
     values = {pair.key: pair.value for pair in reports[-1].status[0].values}
-    label = f"messages without an estimate, at {hertz} Hz for {_SECONDS} s"
+    label = f"messages without an estimate: the {name} at {hertz} Hz for {_SECONDS} s"
     return label, len(messages) - int(values["steps"]), f"{values['hurried']} steps hurried"

@@ -1,9 +1,7 @@
 """The width table of docs/benchmarks.md: python -m benchmarks.widths"""
 
 import math
-from collections.abc import Iterable, Sequence
-
-import numpy as np
+from collections.abc import Iterable
 
 from smio_ros import load_model
 from smio_ros.arithmetic import interval as iv
@@ -15,10 +13,6 @@ from smio_ros.offline.summary import Summary
 from .cases import CASES, CORA_FINAL_WIDTHS, DATA, Case, replayed
 from .codac_filter import CodacFilter
 from .kalman import tuned_run
-
-
-def _late_mean(widths: Sequence[Iterable[float]]) -> Iterable[float]:
-    return np.mean(widths[len(widths) * 2 // 3 :], axis=0)
 
 
 def _rows(model: Model, results: list[Scored]) -> list[Row]:
@@ -35,25 +29,29 @@ def _rows(model: Model, results: list[Scored]) -> list[Row]:
 
 
 def _line(case: Case) -> tuple[str, int]:
-    model, count = load_model(case.model), len(case.targets)
+    model, count = case.load(), len(case.targets)
     runs = [list(replayed(model, DATA / case.log, method=m)) for m in ("horizon", "paper")]
     summary = Summary(model)
     wrong = sum(bool(e.fault or summary.missed(e, truth)) for run in runs for e, truth in run)
-    rows, codac = _rows(model, runs[0]), CodacFilter(model)
-    boxes = (codac.step(*row[:3]) for row in rows)
-    columns = [
-        case.targets,
-        *(_late_mean([e.upper - e.lower for e, _ in run]) for run in runs),
-        _late_mean([[box[index].diam() for index in range(count)] for box in boxes]),
-    ]
+    rows = _rows(model, runs[0])
+    columns = [case.targets, *(case.widths([e.upper - e.lower for e, _ in run]) for run in runs)]
+    columns += [_codac_widths(case, model, rows), ()]
     missed = "no truth"
     if rows[0].truth:
-        band, share = tuned_run(model, rows)
-        columns.append(band)
+        columns[-1], share = tuned_run(model, rows)
         missed = f"{share:.1%}"
     cells = [", ".join(f"{width:.3g}" for width in [*column][:count]) for column in columns]
     names = ", ".join(variable.name for variable in model.estimated[:count])
-    return f"| {case.model}: {names} | {' | '.join([*cells, ''][:5])} | {missed} |", wrong
+    return f"| {case.label}: {names} | {' | '.join(cells)} | {missed} |", wrong
+
+
+def _codac_widths(case: Case, model: Model, rows: list[Row]) -> Iterable[float]:
+    if any(output.wrap and output.value.kind != "variable" for output in model.outputs):
+        return ()  # its filter does not unwrap bearings
+    codac = CodacFilter(model)
+    boxes = (codac.step(*row[:3]) for row in rows)
+    turn = [math.tau if getattr(each, "wrap", False) else math.inf for each in model.estimated]
+    return case.widths([[min(box[n].diam(), most) for n, most in enumerate(turn)] for box in boxes])
 
 
 def main() -> None:
@@ -70,10 +68,10 @@ def main() -> None:
     *_, (last, _) = replayed(load_model("tanks"), DATA / "tanks_cora.csv")
     ratios = (last.upper - last.lower) / CORA_FINAL_WIDTHS
     print(f"Final tank widths over CORA's: mean {ratios.mean():.3f}, largest {ratios.max():.3f}")
-    for name in ("joint", "rover"):
-        run = replayed(load_model(name), DATA / f"{name}.csv", learning=False)
-        *_, unknown = _late_mean([e.upper - e.lower for e, _ in run])
-        print(f"The {name}'s unknown with learning off: {unknown:.3g}")
+    for case in CASES[1:3]:
+        run = replayed(case.load(), DATA / case.log, learning=False)
+        *_, unknown = case.widths([e.upper - e.lower for e, _ in run])
+        print(f"The {case.model}'s unknown with learning off: {unknown:.3g}")
 
 
 if __name__ == "__main__":
