@@ -127,8 +127,9 @@ class Referee:
         stamp, arrived, packet = self._agreed[message.packet.topic] = message
         if stamp > self._newest.stamp and (packet.stamp or self._newest.packet.stamp is None):
             self._newest = message
-        if packet.topic in self.wrong_clocks and arrived - self._strays[packet.topic][1] > _SILENCE:
-            del self.wrong_clocks[packet.topic]
+        if packet.topic in self._strays and arrived - self._strays[packet.topic][1] > _SILENCE:
+            del self._strays[packet.topic]
+            self.wrong_clocks.pop(packet.topic, None)
         self._accept(message)
         return True
 
@@ -171,8 +172,8 @@ class Referee:
                 if not (punctual or has_waited or (topics >= self._topics and stamps != {0})):
                     return
                 is_near_zero = max(stamps) < LONGEST_BRIDGE * self._stepper.timeline.step
-                dated = [m for m in stamped if m.stamp or is_near_zero]
-                self._jump((*punctual, *dated, first)[0], suspects, restart=False)
+                dated = [m for m in stamped if m.stamp or is_near_zero] or [first]
+                self._jump(punctual[0] if punctual else self._likeliest(dated), suspects, False)
                 continue
             offset, opposed = self._offset(first), self._heard_since(first.arrived)
             are_all = topics >= self._heard_since(first.arrived - 2 * _SILENCE)
@@ -186,6 +187,15 @@ class Referee:
                 self._dismiss(lambda _: True)
             else:
                 return
+
+    def _likeliest(self, messages: list[Message]) -> Message:
+        """The first whose clock the most topics share."""
+        skews = {m.packet.topic: m.stamp - m.arrived for m in reversed(messages)}
+        sharing = {
+            topic: sum(abs(skew - other) <= self._latency for other in skews.values())
+            for topic, skew in skews.items()
+        }
+        return max(messages, key=lambda message: sharing[message.packet.topic])
 
     def _jump(self, first: Message, messages: list[Message], restart: bool) -> None:
         """Take the time from `first`, and hear the messages again by it."""

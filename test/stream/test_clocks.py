@@ -66,13 +66,23 @@ def test_a_wrong_clock_is_named_with_its_offset(topic, way, offset):
 
 
 @pytest.mark.parametrize("topic", BEATS)
-@pytest.mark.parametrize("offset", [7, -7, -900])
+@pytest.mark.parametrize("offset", [0.5, -0.5, -900])
 def test_where_no_topic_is_on_the_receivers_clock_the_most_topics_are_right(topic, offset):
     result = Run(CART, sent(topic, lambda time: offset, receiver=10**18))
-    assert result.warnings[Cause.WRONG_CLOCK].startswith(topic)
-    result.estimates = result.estimates[-15:]
+    assert all(text.startswith(topic) for text in result.warnings.values())
     assert_holds(result)
-    assert result.estimates[-1].time > 5.7
+    assert Cause.WRONG_CLOCK in result.drops and result.estimates[-1].time > 5.7
+
+
+@pytest.mark.parametrize("receiver", [0, 10**18])
+@pytest.mark.parametrize("topic", BEATS)
+def test_a_wrong_clock_that_was_alone_at_first_is_outvoted(topic, receiver):
+    every = sent(topic, lambda time: -900, receiver=receiver)
+    result = Run(CART, [p for p in every if p.topic == topic or p.stamp > START + 2e9])
+    assert result.warnings[Cause.WRONG_CLOCK].startswith(topic)
+    result.estimates = [estimate for estimate in result.estimates if estimate.time > 0]
+    assert_holds(result)
+    assert result.estimates[0].time < 2.7 and result.estimates[-1].time > 5.7
 
 
 @pytest.mark.parametrize("topic", BEATS)
@@ -86,6 +96,11 @@ def test_a_topic_that_is_300_ms_late_has_no_wrong_clock(topic, receiver, max_del
 def test_a_topic_that_is_later_still_is_used_once_max_latency_allows_it():
     assert Cause.WRONG_CLOCK in Run(CART, sent("gps", late=800)).drops
     assert Run(CART, sent("gps", late=800), max_latency=1).drops == {}
+
+
+def test_messages_that_are_held_up_now_and_then_blame_no_clock():
+    held_up = [p._replace(arrival=p.arrival + 700 * MS * (p.stamp % 2e9 == 1e9)) for p in sent()]
+    assert Run(CART, held_up).drops.keys() == {Cause.LATE, Cause.LATE_INPUT}
 
 
 def test_a_clock_that_is_mended_is_believed_again():

@@ -9,12 +9,8 @@ from ...arithmetic import interval as iv
 from ...arithmetic.interval import Interval
 from ...model.types import Input, Output
 from ..abstraction.system import less_noise
+from .beat import SKIP, TRUST_NEEDED, Beat
 from .timeline import LONGEST_BRIDGE, NEVER, Timeline, usable
-
-_JITTER = 4  # a gap keeps the beat if it is within this part of it
-_SKIP = 1.6  # beats; a gap that lost a message is about two
-_STEADY = {"auto": 5, "steadily": 0, "on_change": NEVER}  # the trust that a beat needs
-_MOST_TRUST = 20  # so that a new rate is soon learned
 
 
 @dataclass(slots=True)
@@ -25,7 +21,7 @@ class Reading:
     interval: Interval = iv.WHOLE  # with the noise of its own step
     until: int = NEVER  # when another value may have come unseen
     skipped: int = 0  # beats missed just before it
-    beat: tuple[int, int, int] = (0, 0, 0)  # so far: the usual gap, the shortest of late, the trust
+    beat: Beat = Beat(0, 0, 0)  # noqa: RUF009 (it is immutable)
 
 
 class Doubt(NamedTuple):
@@ -63,22 +59,21 @@ class InputTrack(Track):
     def __init__(self, signal: Input, noise: Interval, observed: bool, timeline: Timeline) -> None:
         super().__init__(signal)
         self.observed = observed  # an output can narrow it
-        self._noise, self._timeline, self._steady = noise, timeline, _STEADY[signal.sent]
+        self._noise, self._timeline, self._steady = noise, timeline, TRUST_NEEDED[signal.sent]
         self._timeout = None if signal.timeout is None else timeline.places_in(signal.timeout)
         self._doubts: list[Doubt] = []
         self._counted = -NEVER  # the stamp up to which skipped beats have been told
-        self.readings[0].beat = timeline.step, timeline.step, 0
+        self.readings[0].beat = Beat(timeline.step, timeline.step, 0)
         self._review(1)
 
     def add(self, reading: Reading) -> int:
         """Returns the earliest stamp at which the input is now another. So does `doubt`."""
         self._bound(reading, self._noise)
         before, gap = self.readings[-1], reading.stamp - self.stamps[-1]
-        beat, soonest, trust = before.beat
-        if 0 < gap <= _SKIP * beat and not self._doubts:  # the usual case of `_review`
+        if 0 < gap <= SKIP * before.beat.usual and not self._doubts:  # the usual case of `_review`
             self.stamps.append(reading.stamp)
             self.readings.append(reading)
-            _, soonest, trust = reading.beat = _vote(gap, beat, soonest, trust)
+            _, soonest, trust = reading.beat = before.beat.after(gap)
             reading.until = reading.stamp + soonest if trust >= self._steady else NEVER
             moved, before.until = before.until, NEVER
         else:
@@ -107,9 +102,9 @@ class InputTrack(Track):
         moved, before = NEVER, self.readings[first - 1]
         for reading in [*self.readings[first:], None]:
             gap = reading.stamp - before.stamp if reading else NEVER
-            (beat, soonest, trust), until, doubted = before.beat, NEVER, False
-            if skips := trust >= self._steady and gap > _SKIP * beat:
-                until = before.stamp + soonest
+            beat, until, doubted = before.beat, NEVER, False
+            if skips := beat.trust >= self._steady and gap > SKIP * beat.usual:
+                until = before.stamp + beat.soonest
             for start, end, value in self._doubts:
                 if before.stamp <= end and start < before.stamp + gap:
                     doubted = True  # so this gap is explained, and says nothing of the beat
@@ -120,10 +115,10 @@ class InputTrack(Track):
             if until != before.until:
                 moved, before.until = min(moved, until, before.until), until
             if reading:
-                counts = trust and skips and not doubted and usable(before.value)
-                reading.skipped = round(gap / beat) - 1 if counts else 0
-                votes = 0 < gap < NEVER // 2 and not doubted
-                reading.beat = _vote(gap, beat, soonest, trust) if votes else before.beat
+                counts = beat.trust and skips and not doubted and usable(before.value)
+                reading.skipped = round(gap / beat.usual) - 1 if counts else 0
+                votes = gap and before.stamp > -NEVER and not doubted
+                reading.beat = beat.after(gap) if votes else beat
                 before = reading
         return moved
 
@@ -139,7 +134,7 @@ class InputTrack(Track):
         before, value = self.readings[first - 1], None
         for reading in self.readings[first : bisect_left(self.stamps, end, first)]:
             if before.until < reading.stamp:  # the last value that was lost may be from this place
-                room = before.beat[1] if before.beat[2] >= self._steady else 1
+                room = before.beat.soonest if before.beat.trust >= self._steady else 1
                 if value or reading.stamp - room >= start:
                     return iv.WHOLE
             before, value = reading, iv.hull(value, reading.interval) if value else reading.interval
@@ -152,7 +147,7 @@ class InputTrack(Track):
     ) -> tuple[Interval, Interval | None, int]:
         """The input at a step. The input on the way from the place `last`, if that need not be the
         one value that the outputs saw there. And how many beats are newly found missed."""
-        first, skipped, timeline = bisect_left(self.stamps, start), 0, self._timeline
+        first, skipped = bisect_left(self.stamps, start), 0
         for reading in (given := self.readings[first : bisect_left(self.stamps, end, first)]):
             if 0 < reading.skipped < LONGEST_BRIDGE and reading.stamp > self._counted:
                 skipped, self._counted = skipped + reading.skipped, reading.stamp
@@ -163,19 +158,14 @@ class InputTrack(Track):
         value = given[0].interval if is_usual else self.during(start, end, seen)
         if last is None or (held and not self.observed):
             return value, None, skipped
-        span = timeline.opening(last), timeline.opening(last + 1)
-        earlier, several = self.during(*span, seen=-NEVER), len(self.between(*span)) > 1
-        if earlier != iv.WHOLE:
-            return value, iv.WHOLE if not held else earlier if several else None, skipped
-        # Only a tick whose value was never given, or given as unknown, has just one.
-        is_one = timeline.fixed and before.interval == iv.WHOLE and not several
-        return value, earlier if self.observed and not is_one else None, skipped
+        return value, self._on_the_way(last, before, held), skipped
 
-
-def _vote(gap: int, beat: int, soonest: int, trust: int) -> tuple[int, int, int]:
-    """The beat after one more gap. A short gap counts double against it: no loss explains that."""
-    if trust and -beat <= _JITTER * (gap - beat) <= beat:
-        soonest += (beat - soonest) // 32
-        return beat + (gap - beat) // 8, min(gap, soonest), trust + (trust < _MOST_TRUST)
-    trust -= 1 if gap > beat else 2
-    return (beat, soonest, trust) if trust > 0 else (gap, gap, 1)
+    def _on_the_way(self, last: int, before: Reading, is_held: bool) -> Interval | None:
+        start, end = self._timeline.opening(last), self._timeline.opening(last + 1)
+        value, are_several = self.during(start, end, seen=-NEVER), len(self.between(start, end)) > 1
+        if value == iv.WHOLE:  # only a tick that was never given a value has just one unknown
+            is_one = self._timeline.fixed and before.interval == iv.WHOLE and not are_several
+            return value if self.observed and not is_one else None
+        if not is_held:
+            return iv.WHOLE
+        return value if are_several else None
