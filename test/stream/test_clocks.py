@@ -100,7 +100,7 @@ def test_a_topic_that_is_later_still_is_used_once_max_latency_allows_it():
 
 def test_messages_that_are_held_up_now_and_then_blame_no_clock():
     held_up = [p._replace(arrival=p.arrival + 700 * MS * (p.stamp % 2e9 == 1e9)) for p in sent()]
-    assert Run(CART, held_up).drops.keys() == {Cause.LATE, Cause.LATE_INPUT}
+    assert Run(CART, held_up).drops.keys() == {Cause.LATE, Cause.LATE_INPUT, Cause.SKIPPED_BEAT}
 
 
 def test_a_clock_that_is_mended_is_believed_again():
