@@ -17,7 +17,7 @@ ARGUMENTS = {
     "bag": (None, "a ROS 2 bag or a ROS 1 bag"),
     "rate": ("1.0", "speed of playing"),
     "use_sim_time": ("true", "follow the bag"),
-    "isolated": ("true", "keep the bag's topics, which may be commands, on this machine"),
+    "isolated": ("false", "keep the bag's topics, which may be commands, on this machine"),
 }
 
 
