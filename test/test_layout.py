@@ -29,6 +29,33 @@ def test_imports_point_only_up_the_layers():
         assert target not in LAYERS[LAYERS.index(layer) + 1 :], file
 
 
+def test_imports_point_only_up_the_observers_folders():
+    order = ["abstraction", "learning", "step", "faults", "history"]
+    inner = [
+        (file, folder, name[2])
+        for file, _, name in imports()
+        if name[:2] == ["smio_ros", "observer"] and name[2:]
+        for folder in order
+        if ROOT / "smio_ros" / "observer" / folder in file.parents
+    ]
+    assert len(inner) > 50
+    for file, folder, target in inner:
+        assert target not in order[order.index(folder) + 1 :], file
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), (page, path)
+            if anchor:
+                titles = re.findall(r"(?m)^#+ (.*)", target.read_text())
+                slugs = [
+                    re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
+                ]
+                assert anchor in slugs, (page, path, anchor)
+
+
 def test_only_the_ros_folder_imports_rclpy():
     assert {layer for _, layer, name in imports() if name[0] == "rclpy"} == {"ros"}
 
