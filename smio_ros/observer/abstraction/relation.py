@@ -47,10 +47,12 @@ class Relation(NamedTuple):
         sizes = np.abs(matrix)
         spread = loose
         if matrix.shape[1] > known:
-            spread = (sizes[:, known:].sum(axis=1) + loose) * (1 + matrix.shape[1] * iv.EPSILON)
+            spread = (np.add.reduce(sizes[:, known:], 1) + loose) * (
+                1 + matrix.shape[1] * iv.EPSILON
+            )
             if matrix.shape[1] - known > _MOST_GENERATORS * len(matrix):
                 matrix, loose = _reduced(matrix, sizes[:, known:], loose, spread)
-        return Relation(matrix, loose, spread, sizes[:, :known] @ magnitudes + spread)
+        return Relation(matrix, loose, spread, sizes[:, :known].dot(magnitudes) + spread)
 
     def widened(self, others: Box, ties: Array | None) -> Relation:
         """For all variables of its step, which are `ties` @ (carried, others).
@@ -100,25 +102,27 @@ class Relation(NamedTuple):
             matrix = np.concatenate((matrix - gain * residual, gain * reaches[best]), axis=1)
         return self if matrix is self.matrix else Relation.of(matrix, loose, magnitudes)
 
-    def then(self, later: Relation, magnitudes: Array) -> Relation:
-        """This relation, which has been widened, and then one that starts where it ends."""
+    def then(self, later: Array, later_loose: Array, magnitudes: Array) -> Relation:
+        """This relation, which has been widened, and then the matrix and the loose part of one
+        that starts where it ends."""
         known = len(magnitudes)
-        slopes = later.matrix[:, 1:known]
         # A sum of n products errs by at most n roundings of their sizes; this is twice that.
         error = (known + 4) * iv.EPSILON
-        loose = later.loose + np.abs(slopes) @ (self.loose + error * self.size) + error * later.size
-        matrix = slopes @ self.matrix
-        matrix[:, 0] += later.matrix[:, 0]
-        if later.matrix.shape[1] > known:
-            matrix = np.concatenate((matrix, later.matrix[:, known:]), axis=1)
+        sizes = np.abs(later[:, :known])
+        loose = later_loose + sizes[:, 1:].dot(self.loose + error * self.size)
+        loose += error * (loose + sizes[:, 0])
+        matrix = later[:, 1:known].dot(self.matrix)
+        matrix[:, 0] += later[:, 0]
+        if later.shape[1] > known:
+            matrix = np.concatenate((matrix, later[:, known:]), axis=1)
         return Relation.of(matrix, loose, magnitudes)
 
     def over(self, box: Array) -> Box:
         """Bounds on the carried variables, given the two ends of each z."""
-        known, (centres, halves) = len(box) + 1, HALVES @ box.T
+        known, (centres, halves) = len(box) + 1, HALVES.dot(box.T)
         slopes = self.matrix[:, 1:known]
-        centre = slopes @ centres + self.matrix[:, 0]
-        reach = np.abs(slopes) @ halves + self.spread + self.size * ((known + 8) * iv.EPSILON)
+        centre = slopes.dot(centres) + self.matrix[:, 0]
+        reach = np.abs(slopes).dot(halves) + self.spread + self.size * ((known + 8) * iv.EPSILON)
         return list(zip((centre - reach).tolist(), (centre + reach).tolist(), strict=True))
 
     def across(self, known: int) -> tuple[Array, Array, Array]:
@@ -142,7 +146,7 @@ class Relation(NamedTuple):
 
 def magnitudes_of(box: Iterable[Sequence[float]]) -> Array:
     """Of (1, z), given the two ends of each z."""
-    return np.array([1.0, *[max(-low, high, _FLOOR) for low, high in box]])
+    return np.array([1.0, *[(high if high > -low else -low) + _FLOOR for low, high in box]])
 
 
 def _reduced(matrix: Array, sizes: Array, loose: Array, spread: Array) -> tuple[Array, Array]:

@@ -17,10 +17,10 @@ class Composer:
         self._facts = np.zeros((width + sensors, width + 2))  # the box, then the outputs' rows
         self._facts[:width, 1:-1] = -np.eye(width)
 
-    def single(self, rows: Array, magnitudes: Array) -> Relation:
-        """What the rows of one step say of the carried variables."""
-        count, known = self._layout.carried, len(magnitudes)
-        return Relation.of(rows[:count, :known], rows[:count, -1], magnitudes)
+    def of_one_step(self, rows: Array) -> tuple[Array, Array]:
+        """The matrix and the loose part of what a step's rows say of the carried variables."""
+        carried = rows[: self._layout.carried]
+        return carried[:, : 1 + self._layout.width], carried[:, -1]
 
     def through(
         self, first: Relation, sides: Box, gaps: Box, rows: Array | None, magnitudes: Array

@@ -65,10 +65,10 @@ class Horizon:
         assert past
         magnitudes = magnitudes_of(past.boxes[-1].tolist())
         if not past.since:
-            return composer.single(rows, magnitudes)
+            return Relation.of(*composer.of_one_step(rows), magnitudes)
         sides = layout.sides(last.box)
         first = composer.through(past.since, sides, layout.gaps(last.data), None, magnitudes)
-        return first.then(composer.single(rows, magnitudes_of(sides)), magnitudes)
+        return first.then(*composer.of_one_step(rows), magnitudes)
 
     def add_keyframe(
         self,
@@ -130,10 +130,10 @@ class Horizon:
         """The keyframe after the dropped one, tied to the one before it."""
         composer, middle, after = self._composer, keyframes[dropped], keyframes[dropped + 1]
         magnitudes, sides = magnitudes_of(boxes[dropped - 1].tolist()), boxes[dropped].tolist()
-        first = middle.relation or composer.single(middle.rows, magnitudes)
+        first = middle.relation or Relation.of(*composer.of_one_step(middle.rows), magnitudes)
         first = composer.through(first, sides, middle.gaps, middle.rows, magnitudes)
-        second = after.relation or composer.single(after.rows, magnitudes_of(sides))
-        relation = first.then(second, magnitudes)
+        second = after.relation[:2] if after.relation else composer.of_one_step(after.rows)
+        relation = first.then(*second, magnitudes)
         slanted = after.step - keyframes[dropped - 1].step >= _LONG_GAP
         return after._replace(rows=composer.rows(after.rows, relation, slanted), relation=relation)
 

@@ -14,6 +14,7 @@ from .spacing import FEWEST
 
 _THOROUGH_EVERY = 4  # steps
 _NEAR_PAST, _FAR_PAST = 7, 14  # keyframes: the fewest to solve, and the most to leave out
+_AT_ONCE = 4  # variables
 _WORTH_SOLVING = 0.01  # of a variable's width
 _MEMORY = 0.7
 
@@ -54,6 +55,11 @@ class Planner:
             wanted = max(1, sum([gain >= _WORTH_SOLVING for gain in gains]))
             best = sorted(chosen, key=gains.__getitem__, reverse=True)
             chosen = tuple(sorted(best[: wanted + (wanted + extra) % 2]))
+        elif thorough and newest.rarity == 1 and count > FEWEST + 2 and len(chosen) > _AT_ONCE:
+            # So that this step is not much slower, all but the best pair take turns.
+            best = sorted(chosen, key=gains.__getitem__, reverse=True)
+            turn = newest.step // _THOROUGH_EVERY % 2
+            chosen = tuple(sorted(best[:2] + sorted(best[2:])[turn::2]))
         columns = self._columns(count - first, chosen, middle - first if ripe else None, thorough)
         return Plan(thorough, first, chosen, middle if ripe else None, columns)
 
