@@ -78,7 +78,8 @@ class Forecast:
             _, place, parts.memory, findings = self._resume
         for end in ends:
             if end > place and parts.started:  # or else every future has left the ranges
-                findings = parts.foresee(self._steps(place, end, findings.data.inputs, plans))
+                present = findings.data.inputs if findings is now.findings else None
+                findings = parts.foresee(self._steps(place, end, present, plans))
                 place = end
             if resumes and not found:
                 self._resume = now, place, parts.memory, findings
@@ -92,16 +93,19 @@ class Forecast:
         reach = (end - start) // 2 - (end - start) // _ON_TICK
         return sorted({timeline.place(stamp - reach), timeline.place(stamp + reach)})
 
-    def _steps(self, start: int, end: int, now: Box, plans: list[_Plan]) -> Iterator[StepData]:
-        system = self._system
+    def _steps(
+        self, start: int, end: int, present: Box | None, plans: list[_Plan]
+    ) -> Iterator[StepData]:
+        """`present` has the inputs at `start`, if that is a step that was really taken."""
+        system, tracks = self._system, self._ledger.inputs.values()
         places, dt = self._timeline.split(start, end)
         # Another value may yet come before the next step, so the present one is not all there is.
         lapsed = {}
-        for signal, position, value, plan in zip(
-            system.model.inputs, system.inputs, now, plans, strict=True
+        for position, track, plan, value in zip(
+            system.inputs, tracks, plans, present or (), strict=False
         ):
             either = iv.hull(value, plan.over(start, places[0]))
-            if either != value or self._ledger.inputs[signal.name].observed:
+            if either != value or track.observed:
                 lapsed[position] = either
         noises = system.noises(dt)
         for place, following in zip(places, [*places[1:], end + 1], strict=True):

@@ -36,6 +36,13 @@ def test_a_stale_input_is_its_range(step, expected):
     assert bounds(observer.step(5)) == expected
 
 
+def test_a_step_right_on_the_timeout_does_not_hide_the_lapse_that_follows():
+    observer = integrator("max_step: 0.1", ", timeout: 0.3")
+    observer.step(0.4, {"u": 1})
+    assert bounds(observer.step(0.7)) == (0.3, 0.3)
+    assert bounds(observer.step(1.8)) == (-1.9, 2.5)
+
+
 def test_a_reading_is_the_input_plus_its_noise():
     observer = integrator(extra=", noise: [0, 0.5]")
     observer.step(0, {"u": 1})

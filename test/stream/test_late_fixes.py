@@ -1,5 +1,6 @@
 """A late output is used at its own stamp, and a steady input that skips is its range."""
 
+import math
 import random
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 from smio_ros import Fault, Observer, Status
 from smio_ros.stream.drops import Cause
+from smio_ros.stream.packet import Packet
 from support import assert_sound, biased, example, late_widths, model_of, simulated
 from support.streams import START, Run, changed, numbers, packets
 
@@ -90,6 +92,17 @@ simulation: {inputs: {u: "0.3*sign(t - 0.95)"}, unknowns: {d: 0}}"""
     assert result.estimates[315].status == Status.RECOVERING
     for sample in result.stepper.learner.envelopes()["d"].samples:
         assert sample.value[0] <= 0 <= sample.value[1]
+
+
+def test_of_two_late_values_in_one_tick_the_second_counts_though_the_first_is_the_held_one():
+    def sent(name, milliseconds, arrival, value):
+        sides = ({name: value}, {}) if name == "u" else ({}, {name: value})
+        return Packet(name, START + milliseconds * 10**6, START + arrival * 10**6, *sides)
+
+    ticks = [sent("y", time, time, math.nan) for time in range(0, 1100, 100)]
+    values = [sent("u", 0, 0, 0.0), sent("u", 480, 810, 0.0), sent("u", 520, 820, 1.0)]
+    last = Run(drifting(), ticks + values).estimates[-1]
+    assert (last.lower[0], last.upper[0]) == pytest.approx((0.4, 0.5)) and last.status
 
 
 def width_after_silence(extra, times):
