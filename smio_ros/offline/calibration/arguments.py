@@ -35,7 +35,7 @@ class Arguments:
             points[:, axis] = np.roll(values[name], self.lag)
         points[:, self._angles] = wrapped(points[:, self._angles])
         pieces = np.where(np.isfinite(points).all(axis=1), 0, AT_A_BREAK)
-        for step in np.flatnonzero(pieces == 0) if self._breaks else ():
+        for step in np.flatnonzero(pieces == 0) if self._breaks.exist else ():
             if found := self._breaks.locate([(x, x) for x in points[step].tolist()]):
                 pieces[step], points[step] = found[0], [low for low, _ in found[1]]
             else:

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator
 
-from ...arithmetic import interval as iv
 from ..summary import table
-from .bounds import Bound, Bounds, Finding, Findings
+from .bounds import Bounds, Findings
 from .calibration import Outcome, Unseen
+from .fit.fit import far_above_their_guesses
 from .fit.spreads import Doubt
 from .rewriting import Rewriting
 from .trials import Verified
 
 CAVEAT = "Data can only show that a bound is too small, never that it is large enough."
-_SUSPICIOUS = 25.0  # times a guess
 
 
 def shortfalls(outcome: Outcome, verified: Verified) -> Iterator[str]:
@@ -72,11 +71,7 @@ def _doubts(doubts: list[Doubt]) -> Iterator[str]:
 
 
 def _suspicious_growth(bounds: Bounds, findings: Findings) -> Iterator[str]:
-    def grew(bound: Bound, finding: Finding) -> bool:
-        searched = finding.source == "search" and bound.key.startswith("states.")
-        return searched and 0 < _SUSPICIOUS * iv.width(bound.value) < iv.width(finding.value)
-
-    if names := dict.fromkeys(bounds[k].owner for k, f in findings.items() if grew(bounds[k], f)):
+    if names := far_above_their_guesses(bounds, findings):
         yield (
             f"The noise of {', '.join(names)} came out far above your guess. With no truth, a "
             "sensor whose error drifts slowly looks the same, and then its own bound is too "

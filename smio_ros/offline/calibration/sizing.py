@@ -21,12 +21,18 @@ _NEW_BURST_GAIN = 3.5  # a new assumption must pay well
 _SHORTEST_RUN = 50  # steps that a model with a burst is taken to coast for
 
 
+def spread_of(bound: Interval) -> float:
+    """The standard deviation of noise that fills a bound evenly."""
+    return iv.width(bound) / 2 / UNIFORM
+
+
 class Errors(NamedTuple):
     values: Array  # for each step of the track; NaN where there is none
     profile: Array  # how the bound varies with dt
     # What the values leave out, when they come from a fitted trajectory and not from the truth:
-    spread: float = 0.0  # the errors' root mean square
+    spread: float = 0.0  # the errors' root mean square about `centre`
     least: float = 0.0  # the least half-width that such errors can have
+    centre: float = 0.0
 
 
 def cover(bound: Bound, errors: Errors) -> Interval:
@@ -39,7 +45,7 @@ def cover(bound: Bound, errors: Errors) -> Interval:
         needed = (float(low), float(high)) if bound.entry.is_list else either_way(size)
         return iv.hull(bound.value, needed)
     middle = values.mean()
-    least = math.sqrt(max(0.0, errors.least**2 - 3 * middle**2))
+    least = math.sqrt(max(0.0, errors.least**2 - 3 * (middle - errors.centre) ** 2))
     pair = float(min(low, middle - least)), float(max(high, middle + least))
     size = max(size, errors.least)
     if bound.entry.is_list or iv.width(pair) < _ONE_SIDED * 2 * size:

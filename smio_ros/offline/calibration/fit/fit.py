@@ -1,6 +1,9 @@
 """The bounds of one independent part, from one stretch of the logs."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +14,7 @@ from ....model.types import Model
 from ....model.values import LARGEST_BOUND
 from ....observer.abstraction.solver import Array
 from ..bounds import Bounds, Finding, Findings, either_way, lipschitz_keys
-from ..sizing import FEWEST_VALUES, UNIFORM, noise_finding, state_findings
+from ..sizing import FEWEST_VALUES, Errors, noise_finding, spread_of, state_findings
 from ..track import Track
 from .first_guess import first_guess
 from .least_errors import least_errors
@@ -21,6 +24,8 @@ from .trajectory import Trajectory
 
 _LARGEST_SYSTEM = 2e7  # numbers
 _LONGEST_STRETCH = 6000  # steps
+_FAR_ABOVE = 25.0  # times a guess
+_DRIFT_CREST = 2.5  # spreads that a drift may reach, though the fit does not see all of it
 _CLEAR_SLOPE = 4.0  # standard errors
 
 
@@ -31,40 +36,89 @@ class Fit(NamedTuple):
 
 def longest_stretch(model: Model) -> int:
     """The steps that one fit may take, so that its memory is bounded."""
-    size = 3 * len(model.estimated) + 2 * len(model.inputs) + len(model.outputs)
+    size = 3 * len(model.estimated) + 2 * len(model.inputs) + 2 * len(model.outputs)
     size += 4 * len(model.noises)
     per_step = size * (3 * size + 30 * len(model.unknowns))
     return int(np.clip(_LARGEST_SYSTEM / per_step, 50, _LONGEST_STRETCH))
 
 
 def fit(model: Model, bounds: Bounds, known: Findings, track: Track, at_start: bool) -> Fit:
-    """`known` has what the truth has settled. Raises LinAlgError if the fit breaks down."""
-    relations, states = Relations(model, bounds, track), {x.name: x for x in model.states}
-    values = {key: known.get(key, bound).value for key, bound in bounds.items()}
-    settled = {key for key, bound in bounds.items() if bound.pinned or key in known}
-    given = _given(values, settled)
-    guesses = {key: iv.width(v) / 2 / UNIFORM for key, v in values.items() if iv.width(v) > 0}
+    """`known` has what the truth has settled. Raises LinAlgError if the fit breaks down.
+
+    A sensor's error that drifts would be blamed on the dynamics, and then the estimate follows it.
+    So where the dynamics come out far worse than guessed, the fit is made again with drifts.
+    """
+    attempt = partial(_fit, model, bounds, known, track, at_start)
     with np.errstate(all="ignore"):
-        trajectory = Trajectory(relations, first_guess(relations, guesses, at_start), at_start)
-        spreads = Spreads(trajectory, guesses, given)
-        system, errors = spreads.settle()
-        found = dict(_constants(trajectory, spreads.solver.weight_covariance, bounds))
-        for relation, each in least_errors(relations.all, system, errors, spreads.values, given):
-            if state := states.get(relation.defines):
-                found |= state_findings(model, state, bounds, each, track, "search")
-            else:
-                found[relation.key] = noise_finding(bounds[relation.key], each, track, "search")
-        doubts = [doubt for doubt in spreads.doubts() if doubt.key not in settled]
+        try:
+            plain = attempt(drifting=False)
+        except np.linalg.LinAlgError:
+            return attempt(drifting=True)
+        if far_above_their_guesses(bounds, plain.findings):
+            with suppress(np.linalg.LinAlgError):
+                return attempt(drifting=True)
+        return plain
+
+
+def far_above_their_guesses(bounds: Bounds, findings: Findings) -> list[str]:
+    """The states whose noise was fitted so."""
+    names = (
+        bounds[key].owner
+        for key, (value, source, _) in findings.items()
+        if key.startswith("states.")
+        and source == "search"
+        and 0 < _FAR_ABOVE * iv.width(bounds[key].value) < iv.width(value)
+    )
+    return list(dict.fromkeys(names))
+
+
+def _fit(
+    model: Model, bounds: Bounds, known: Findings, track: Track, at_start: bool, drifting: bool
+) -> Fit:
+    relations, states = Relations(model, bounds, track, drifting), {x.name: x for x in model.states}
+    guesses = {key: known.get(key, bound).value for key, bound in bounds.items()}
+    settled = {key for key, bound in bounds.items() if bound.pinned or key in known}
+    given = _given(guesses, settled)
+    for key, drift in relations.drifts.items():
+        guesses[drift.name] = either_way(drift.renewal * iv.width(guesses[key]) / 2)
+    centres = {key: sum(guess) / 2 for key, guess in guesses.items() if sum(guess)}
+    start = first_guess(relations, {key: spread_of(v) for key, v in guesses.items()}, at_start)
+    trajectory = Trajectory(relations, start, centres, at_start)
+    spreads = Spreads(trajectory, guesses, given)
+    system, errors = spreads.settle()
+    found = dict(_constants(trajectory, spreads.solver.weight_covariance, bounds))
+    for relation, each in least_errors(relations.all, system, errors, spreads.values, given):
+        each = _whole(each, relation.key, trajectory, spreads.values)
+        if state := states.get(relation.defines):
+            found |= state_findings(model, state, bounds, each, track, "search")
+        elif relation.key in bounds:
+            found[relation.key] = noise_finding(bounds[relation.key], each, track, "search")
     if not all(iv.magnitude(finding.value) < LARGEST_BOUND / 1e3 for finding in found.values()):
         raise np.linalg.LinAlgError("the fit ran away")
-    return Fit({key: finding for key, finding in found.items() if key not in settled}, doubts)
+    free = bounds.keys() - settled
+    return Fit(
+        {key: finding for key, finding in found.items() if key in free},
+        [Doubt(key, rival * (rival in bounds)) for key, rival in spreads.doubts() if key in free],
+    )
+
+
+def _whole(
+    errors: Errors, key: str, trajectory: Trajectory, spreads: Mapping[str, float]
+) -> Errors:
+    """With the noise's centre and drift put back."""
+    centre, least = trajectory.centres.get(key, 0.0), errors.least
+    values = errors.values + centre * errors.profile
+    if drift := trajectory.relations.drifts.get(key):
+        values += trajectory.values[drift.name]
+        least = math.hypot(least, _DRIFT_CREST * spreads[drift.name] / drift.renewal)
+    return errors._replace(values=values, least=least, centre=centre)
 
 
 def _given(values: dict[str, Interval], settled: set[str]) -> dict[str, float]:
     """How large one step's error can usually be, for each noise that may not change."""
     given = {}
     for key in settled:
-        size, burst_key = iv.magnitude(values[key]), key.removesuffix("noise") + "burst"
+        size, burst_key = iv.width(values[key]) / 2, key.removesuffix("noise") + "burst"
         burst = iv.magnitude(values.get(burst_key, iv.ZERO))
         if burst_key in settled or not burst:
             given[key] = size + (size * burst) ** 0.5

@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....arithmetic import interval as iv
-from ....arithmetic.expression import Expression, number, variable
+from ....arithmetic.expression import Expression, combine, number, variable
 from ....arithmetic.interval import Interval
 from ....model.types import Model, Noise
 from ....observer.abstraction.solver import Array
 from ..arrays import Values, evaluate, wrapped
-from ..bounds import Bounds, profile
+from ..bounds import Bounds, either_way, profile
 from ..track import Track
 
 NUDGE = 1e-7  # of a variable's range, to find a slope
+_DRIFT_READINGS = 30  # over which a drift forgets its past
+_LARGEST_DRIFT = 10.0  # times the guess
 _IN_OUTPUTS = "@"  # a named noise is drawn anew for the outputs
 
 
@@ -43,13 +46,20 @@ class Relation(NamedTuple):
     renamed: Mapping[str, str] = {}  # names in the value, to variables
 
 
+class Drift(NamedTuple):
+    name: str  # of its variable, and the key of the noise that moves it
+    renewal: float  # that noise's spread, as a share of the drift's own
+
+
 class Linearised(NamedTuple):
     errors: Array
     slopes: dict[tuple[str, int], Array]  # of the errors, by variable and lag
 
 
 class Relations:
-    def __init__(self, model: Model, bounds: Bounds, track: Track) -> None:
+    """With `drifting`, each output's error has a part that changes slowly, as a variable."""
+
+    def __init__(self, model: Model, bounds: Bounds, track: Track, drifting: bool) -> None:
         self.model, self.track = model, track
         self.variables = {
             x.name: Variable(x.name, x.range, x.initial, x.wrap) for x in model.states
@@ -58,7 +68,9 @@ class Relations:
         self.fixed = {"dt": track.dt} | {u.name: track.readings[u.name] for u in model.inputs}
         self._ones, self._zeros = np.ones(len(track)), np.zeros(len(track))
         self._always = np.ones(len(track), bool)
-        self.all = [*self._defining(bounds), *self._observing()]
+        self.drifts: dict[str, Drift] = {}  # by the key of the output's noise
+        self.all = [*self._defining(bounds), *(self._drifting(bounds) if drifting else ())]
+        self.all += self._observing()
 
     def _profile(self, noise: Noise) -> Array:
         return profile(noise, self.track.dt, self.model.step)
@@ -101,13 +113,29 @@ class Relations:
                         defines=own,
                     )
 
+    def _drifting(self, bounds: Bounds) -> Iterator[Relation]:
+        for y in self.model.outputs:
+            key, read = f"outputs.{y.name}.noise", np.isfinite(self.track.readings[y.name])
+            if read.any() and (size := iv.width(bounds[key].value)):
+                kept = math.exp(-read.mean() / _DRIFT_READINGS)
+                name = f"{key} drift"
+                self.drifts[key] = Drift(name, math.sqrt(1 - kept**2))
+                span = either_way(_LARGEST_DRIFT * size)
+                self.variables[name] = Variable(name, span, span)
+                value, ones = combine([(Fraction(kept), variable(name))]), self._ones
+                yield Relation(
+                    name, name, value, self.track.linked, ones, 0 * ones, 1, defines=name
+                )
+
     def _observing(self) -> Iterator[Relation]:
         track, renamed = self.track, {name: name + _IN_OUTPUTS for name in self.model.noises}
         for y in self.model.outputs:
             seen, key = track.readings[y.name], f"outputs.{y.name}.noise"
             if (holds := np.isfinite(seen)).any():
                 shape, slack = self._profile(y.noise), track.slack[y.name]
-                yield Relation(key, seen, y.value, holds, shape, slack, 0, y.wrap, renamed=renamed)
+                drift = [variable(self.drifts[key].name)] if key in self.drifts else []
+                value = combine((1, term) for term in (y.value, *drift))
+                yield Relation(key, seen, value, holds, shape, slack, 0, y.wrap, renamed=renamed)
         for each in self.model.estimated:
             seen, wrap = track.truth[each.name], self.variables[each.name].wrap
             if (holds := np.isfinite(seen)).any():

@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arithmetic import interval as iv
+from ....arithmetic.interval import Interval
 from ....observer.abstraction.solver import Array
+from ..sizing import spread_of
 from .features import BUMPS
 from .least_squares import LeastSquares
 from .trajectory import LinearSystem, Trajectory
@@ -40,15 +42,17 @@ class Doubt(NamedTuple):
 class Spreads:
     """A group is the errors of one noise, or the weights of one scale of an unknown function.
 
-    `known` has the largest spread of each noise whose guess is to be believed.
+    `guesses` are bounds. `known` has the largest spread of each noise that is believed.
     """
 
     def __init__(
-        self, trajectory: Trajectory, guesses: Mapping[str, float], known: Mapping[str, float]
+        self, trajectory: Trajectory, guesses: Mapping[str, Interval], known: Mapping[str, float]
     ) -> None:
         self._trajectory, relations = trajectory, trajectory.relations
-        self._noises = [key for key in guesses if any(r.key == key for r in relations.all)]
-        groups = {key: guesses[key] for key in self._noises}
+        self._guessed = guesses
+        keys = {relation.key for relation in relations.all}
+        groups = {k: spread_of(v) for k, v in guesses.items() if k in keys and iv.width(v) > 0}
+        self._noises = list(groups)
         for unknown in relations.model.unknowns:
             for scale in range(len(BUMPS)) if unknown.lipschitz else ():
                 groups[f"{unknown.name} {scale}"] = 0.01 * iv.width(unknown.range) + 1e-12
@@ -117,6 +121,13 @@ class Spreads:
             shares.append(member)
             weights.append(shape.weights)
             weight_spreads.append(np.where(scales < 0, whole, member @ sizes))
+        for key, centre in trajectory.centres.items():
+            guess, spread = self._guessed[key], self.values.get(key, 0.0)
+            # A bound that reaches zero, such as [0, 1], keeps its shape as it is scaled.
+            scale = spread / spread_of(guess) if guess[0] <= 0 <= guess[1] else 1.0
+            shares.append(np.zeros((1, len(sizes))))
+            weights.append(np.array([centre - scale * iv.midpoint(guess)]))
+            weight_spreads.append(np.array([spread + 1e-12 * iv.magnitude(guess)]))
         self._shares = np.vstack(shares)
         spreads, of_weights = np.sqrt(variances).ravel(), np.concatenate(weight_spreads)
         self.solver = LeastSquares(errors.slopes, spreads, of_weights)

@@ -11,9 +11,9 @@ from ..arguments import Arguments, Placed
 from ..arrays import wrapped
 from .features import Features
 from .least_squares import Slopes
-from .relations import Linearised, Relation, Relations
+from .relations import NUDGE, Linearised, Relation, Relations
 
-_EXACT = 1e-9  # of a range: the slack of a relation that has none
+_EXACT = 0.01  # of a nudge of its variables: the slack of a relation that has none
 _BESIDE_A_BREAK = 2  # steps, for which a fitted argument may be on the wrong side
 _LONGEST_MOVE = 0.3  # of an angle's circle
 
@@ -39,9 +39,16 @@ class Shape:
 
 
 class Trajectory:
-    def __init__(self, relations: Relations, values: Mapping[str, Array], at_start: bool) -> None:
+    def __init__(
+        self,
+        relations: Relations,
+        values: Mapping[str, Array],
+        centres: Mapping[str, float],
+        at_start: bool,
+    ) -> None:
         self.relations = relations
         self.values = dict(values)
+        self.centres = dict(centres)  # of each noise whose bound is not symmetric
         self.shapes: dict[str, Shape] = {}  # until there is one, an unknown is only in its range
         self._at_start = at_start
 
@@ -69,14 +76,18 @@ class Trajectory:
         for shape in self.shapes.values():
             own, weights = np.split(weights, [len(shape.weights)])
             shape.weights = shape.weights - share * own
+        for key, move in zip(self.centres, weights, strict=True):
+            self.centres[key] -= share * move
 
     def linearised(self) -> LinearSystem:
         relations = self.relations
         index = {name: column for column, name in enumerate(relations.variables)}
         size = len(relations.track), len(relations.all)
         values, profile, slack, holds = *np.zeros((3, *size)), np.zeros(size, bool)
+        nudges = np.array([relations.nudge(name) for name in index])
         local = np.zeros((2, *size, len(index)))
         shared = {n: np.zeros((*size, len(shape.weights))) for n, shape in self.shapes.items()}
+        shared |= {key: np.zeros((*size, 1)) for key in self.centres}
         for row, relation in enumerate(relations.all):
             (errors, slopes), valid = relations.linearised(relation, self.values), relation.holds
             if relation.key.startswith("unknowns.") and relation.defines not in self.shapes:
@@ -87,10 +98,13 @@ class Trajectory:
                 shared[relation.defines][valid, row] = -features[valid]
             valid = holds[:, row] = valid & np.isfinite(sum(slopes.values(), errors))
             values[valid, row], profile[valid, row] = errors[valid], relation.profile[valid]
+            if relation.key in self.centres:
+                values[:, row] -= self.centres[relation.key] * profile[:, row]
+                shared[relation.key][:, row, 0] = -profile[:, row]
             for (name, lag), slope in slopes.items():
                 local[lag, valid, row, index[name]] += slope[valid]
-            reach = sum(np.abs(local[:, :, row]).max(axis=(0, 1)) * self._nudges()) / 1e-7
-            slack[:, row] = np.where(valid, relation.slack, 1.0) + _EXACT * (reach or 1.0)
+            reach = np.abs(local[:, :, row]).max(axis=(0, 1)) @ nudges
+            slack[:, row] = np.where(valid, relation.slack, 1.0) + _EXACT * (reach or NUDGE)
             if relation.defines:
                 distances, halves = self._from_the_middle(relation.defines)
                 values[~valid, row], slack[~valid, row] = distances[~valid], halves[~valid]
@@ -98,9 +112,6 @@ class Trajectory:
         columns = np.concatenate([np.zeros((*size, 0)), *shared.values()], axis=2)
         slopes_of_all = Slopes(local[0], local[1], columns.reshape(values.size, columns.shape[2]))
         return LinearSystem(values, holds, profile, slack, slopes_of_all)
-
-    def _nudges(self) -> Array:
-        return np.array([self.relations.nudge(name) for name in self.relations.variables])
 
     def _from_the_middle(self, name: str) -> tuple[Array, Array]:
         variable = self.relations.variables[name]
