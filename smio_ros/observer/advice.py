@@ -12,6 +12,8 @@ from .learning.envelope import Envelope
 NEARLY_ALL = 0.8  # of a range
 _SILENT = 3.0  # times the longest gap between an output's readings
 _UNEVEN = 0.01  # of the period
+_RECENT = 200  # steps
+_OFTEN = 0.25
 _WARM_UP = 100  # steps before an unknown is expected to have samples
 _TOO_LOOSE = (
     "the noise bounds or Lipschitz constants are too wide beside that range for the readings to "
@@ -46,6 +48,8 @@ class Advice:
         self._steps = self._faults = 0
         self._read_at: dict[str, int] = {}  # the step of each output's last reading
         self._longest_gap: dict[str, int] = {}
+        self._ranges = [signal.range for signal in model.inputs]
+        self._blind = [0.0] * len(self._ranges)  # each input's recent share of steps with no value
         self._shortest_step, self._longest_step = math.inf, 0.0  # seconds, from tick to tick
 
     def add(self, estimate: Estimate) -> None:
@@ -56,6 +60,9 @@ class Advice:
             self._read_at[name] = self._steps
             if gap > self._longest_gap.get(name, 0):
                 self._longest_gap[name] = gap
+        weight = 1 / min(self._steps, _RECENT)
+        for index, value in enumerate(estimate.inputs):
+            self._blind[index] += weight * ((value == self._ranges[index]) - self._blind[index])
         if self._last and self._model.fixed_step:
             step = (estimate.stamp - self._last.stamp) / 1e9
             if 0 < step < 1.5 * self._model.step:
@@ -120,11 +127,11 @@ class Advice:
         beside = set().union(*(x.next.names for x in model.states if name in x.next.names))
         blind = [
             signal.name
-            for signal, value in zip(model.inputs, last.inputs, strict=True)
-            if signal.name in beside | _sources(variable) and value == signal.range
+            for signal, share in zip(model.inputs, self._blind, strict=True)
+            if signal.name in beside | _sources(variable) and share > _OFTEN
         ]
         if blind:
-            return f"the input {', '.join(blind)} has no fresh value, so it could be anything"
+            return f"the input {', '.join(blind)} often has no fresh value, and is then its range"
         indirect = not any(name in output.value.names for output in model.outputs)
         if indirect and (settings.method == "paper" or not settings.horizon):
             return "no output reads it directly, which needs method: horizon and a horizon above 0"

@@ -49,14 +49,11 @@ simulation: {}""")
     assert "touches only b." in summary_of(model, biased(simulated(model, 9), "yb", 1, 5, 6))
 
 
-def without(rows, *names, start=0):
-    def kept(values, step):
-        return {name: v for name, v in values.items() if step < start or name not in names}
+def without(rows, *names):
+    def kept(values):
+        return {name: value for name, value in values.items() if name not in names}
 
-    return [
-        row._replace(inputs=kept(row.inputs, k), outputs=kept(row.outputs, k))
-        for k, row in enumerate(rows)
-    ]
+    return [row._replace(inputs=kept(row.inputs), outputs=kept(row.outputs)) for row in rows]
 
 
 @pytest.mark.parametrize(
@@ -64,7 +61,7 @@ def without(rows, *names, start=0):
     [
         ([], [], {"horizon": 0}, "whole range and has learned nothing: no output reads it dir"),
         ([], [], {"learning": False}, "friction has learned nothing: learning is off"),
-        ([], ["torque"], {}, "friction .*: the input torque has no fresh value"),
+        ([], ["torque"], {}, "friction .*: the input torque often has no fresh value"),
         ([], ["encoder", "tachometer"], {}, "shows in tachometer, which had no usable reading at"),
         ([("torque + friction", "torque")], [], {}, "friction .*: no output depends on it"),
         ([("noise: 1.0e-3", "noise: 0.2")], [], {}, "friction .*: the noise bounds .* too wide"),

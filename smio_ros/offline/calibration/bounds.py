@@ -45,6 +45,11 @@ class Finding(NamedTuple):
     value: Interval
     source: str  # truth, or search
     remark: str = ""
+    may_lower: bool = True  # or else it rests on too little to replace a larger guess
+
+    def replacing(self, bound: Bound, margin: float = 1.0) -> Interval:
+        value = scaled(self.value, margin)
+        return value if self.may_lower else iv.hull(value, bound.value)
 
 
 Bounds = Mapping[str, Bound]
@@ -68,7 +73,8 @@ def merged(several: Sequence[Findings]) -> Findings:
         for key, new in findings.items():
             old = result.get(key, new)
             widest = max(old, new, key=lambda finding: iv.width(finding.value))
-            result[key] = widest._replace(value=iv.hull(old.value, new.value))
+            value, may_lower = iv.hull(old.value, new.value), old.may_lower or new.may_lower
+            result[key] = widest._replace(value=value, may_lower=may_lower)
     return result
 
 

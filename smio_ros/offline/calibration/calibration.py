@@ -2,11 +2,11 @@
 
 import math
 import time
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,10 @@ from .workers import TimeUp, Workers
 
 HELD_OUT = 4  # the last of this many equal shares of the steps
 _FEWEST_HELD_OUT = 20  # steps
+_SHORTEST_STRETCH = 500  # steps
 _FIT_SECONDS = 5e-4  # for a step of one part, roughly
 _FITTING = 0.4  # of the time left, after which no more stretches are fitted
+_FAR_WIDER = 2.5
 _PROBE = 0.02  # of the logs, replayed to tell the time
 _GUESSES, _FITTED, _UNSEEN = "guesses", "fitted", "unseen"  # jobs
 
@@ -42,6 +44,7 @@ class Outcome(NamedTuple):
     stopped: BaseException | None  # what cut the work short
     doubts: list[Doubt]
     unseen: Unseen | None
+    narrower: list[str]  # variables that the guesses, which fit as they are, bound far better
 
 
 class _Stretch(NamedTuple):
@@ -90,17 +93,27 @@ class Calibration:
                 self._work(workers, deadline)
             except (TimeUp, KeyboardInterrupt) as reason:
                 stopped = reason
+        return self._outcome(workers.results, stopped)
+
+    def _outcome(
+        self, results: Mapping[Hashable, list[Any]], stopped: BaseException | None
+    ) -> Outcome:
         # The last that got furthest: an earlier one may have been contradicted since.
-        tried = [(v, job) for job in (_GUESSES, _FITTED) for v in workers.results.get(job, ())]
+        tried = [(each, job) for job in (_GUESSES, _FITTED) for each in results.get(job, ())]
         best, job = max(reversed(tried), key=lambda each: each[0].share, default=(None, ""))
-        scores = workers.results.get(_UNSEEN)
-        unseen = Unseen(scores[0], *self._needs) if scores else None
-        fitted = {s.part for s in self._stretches if workers.results[s] and job == _FITTED}
-        parts = [part for index, part in enumerate(self._parts) if index not in fitted]
-        unfitted = [variable.name for part in parts for variable in part.estimated]
-        if job != _FITTED:
-            return Outcome(best, unfitted, stopped, [], None)
-        return Outcome(best, unfitted, stopped, self._doubts, unseen)
+        fitted = {each.part for each in self._stretches if results[each] and job == _FITTED}
+        unfitted = [
+            v.name for n, p in enumerate(self._parts) if n not in fitted for v in p.estimated
+        ]
+        if not best or job != _FITTED:
+            return Outcome(best, unfitted, stopped, [], None, [])
+        unseen = next((Unseen(score, *self._needs) for score in results.get(_UNSEEN, ())), None)
+        guessed = next(
+            (v.widths for v in results.get(_GUESSES, ()) if v.widths and not v.forcing), ()
+        )
+        widths = zip(self._model.estimated, best.widths, guessed, strict=False)
+        narrower = [variable.name for variable, new, old in widths if new > _FAR_WIDER * old]
+        return Outcome(best, unfitted, stopped, self._doubts, unseen, narrower)
 
     def _progress(self, workers: Workers) -> str:
         if _FITTED in workers.results:
@@ -109,14 +122,19 @@ class Calibration:
         done = sum(bool(workers.results[each]) for each in self._stretches)
         return f"fitting: {done} of {len(self._stretches)} stretches"
 
-    def _work(self, workers: Workers, deadline: float) -> None:
-        steps, left = len(self._track), deadline - time.monotonic()
-        longest = min([longest_stretch(part) for part in self._parts], default=steps)
-        longest = int(
-            min(longest, max(500, _FITTING * left / _FIT_SECONDS / 2 / (len(self._parts) or 1)))
+    def _ends(self, seconds: float) -> list[int]:
+        """Of equal stretches, each short enough for the memory, and for the time that is left."""
+        steps = len(self._track)
+        affordable = _FITTING * seconds / (2 * _FIT_SECONDS * max(1, len(self._parts)))
+        longest = min(
+            [steps, max(_SHORTEST_STRETCH, affordable), *map(longest_stretch, self._parts)]
         )
         count = math.ceil(steps / longest)
-        ends = [steps * n // count for n in range(count + 1)]
+        return [steps * n // count for n in range(count + 1)]
+
+    def _work(self, workers: Workers, deadline: float) -> None:
+        ends = self._ends(deadline - time.monotonic())
+        steps, count = ends[-1], len(ends) - 1
         cut = ends[-1 - count // HELD_OUT] if count >= HELD_OUT else steps - steps // HELD_OUT
         if self._parts:  # so that there is something to write, should the fit be cut short
             workers.start(_GUESSES, partial(self._trials.verify, self._measured, self._logs, True))
@@ -164,7 +182,8 @@ class Calibration:
             return not (bound.pinned or doubted or burst in early or burst in final)
 
         growths = {}
-        for key, (value, *_) in early.items():
+        for key, finding in early.items():
+            value = finding.replacing(self._bounds[key])
             if key in final and iv.width(value) > 0 and is_plain(self._bounds[key]):
                 reach = max(abs(end - iv.midpoint(value)) for end in final[key].value)
                 growths[key] = 2 * reach / iv.width(value)

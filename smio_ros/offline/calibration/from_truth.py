@@ -49,7 +49,6 @@ def measure(model: Model, bounds: Bounds, track: Track) -> Findings:
         readings, bound = track.readings[output.name], bounds[f"outputs.{output.name}.noise"]
         each = errors(readings, output.value, known, output.noise, output.wrap)
         if _determines(each.values, np.isfinite(readings).sum()):
-            each.values[np.abs(each.values) <= track.slack[output.name]] = 0.0
             found[bound.key] = noise_finding(bound, each, track, "truth")
     for unknown in model.unknowns:
         if lipschitz_keys(unknown):

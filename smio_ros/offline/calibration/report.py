@@ -50,6 +50,11 @@ def report(bounds: Bounds, outcome: Outcome, verified: Verified, margin: float) 
         yield from (f"  {place}" for place in verified.forcing)
     yield from _doubts(outcome.doubts)
     yield from _suspicious_growth(bounds, findings)
+    if outcome.narrower:
+        yield (
+            "The logs do not contradict your guesses either, and those give a far narrower "
+            f"{', '.join(outcome.narrower)}. If you have reason to trust them, pin them."
+        )
     yield from _unseen(outcome.unseen, margin)
     yield f"{CAVEAT} Check the new model on another log, and pin what a data sheet states."
 

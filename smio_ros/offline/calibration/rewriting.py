@@ -10,7 +10,7 @@ from ...arithmetic import interval as iv
 from ...arithmetic.interval import Interval
 from ...arithmetic.parser import NUMBER
 from ...model.entry import Entry
-from .bounds import Bound, Bounds, Findings, noise_key, scaled
+from .bounds import Bound, Bounds, Findings, noise_key
 
 _LEADING_FACTOR = re.compile(rf"(-?{NUMBER})(\s*\*\s*(?:dt|sqrt\(dt\)))")
 _LOWER, _UPPER = 0, 1
@@ -42,7 +42,7 @@ class Rewriting:
         needs: dict[int, Interval] = {}
         for slot in self._slots:
             if slot.bound.key in findings and not slot.bound.pinned:
-                low, high = scaled(findings[slot.bound.key].value, margin)
+                low, high = findings[slot.bound.key].replacing(slot.bound, margin)
                 need = low / abs(slot.unit or 1), high / abs(slot.unit or 1)
                 needs[slot.place] = iv.hull(needs.get(slot.place, need), need)
         # What is shared with a constant or a burst, or sits in a table, must stay one size.

@@ -18,12 +18,17 @@ FEWEST_VALUES = 20  # that may lower a bound
 _ONE_SIDED = 0.75  # a pair takes the place of a size if it is at most this wide
 _FEW = 3
 _NEW_BURST_GAIN = 3.5  # a new assumption must pay well
-_SHORTEST_RUN = 50  # steps that a model with a burst is taken to coast for
+_SHORTEST_RUN = 50  # steps
 
 
 def spread_of(bound: Interval) -> float:
     """The standard deviation of noise that fills a bound evenly."""
     return iv.width(bound) / 2 / UNIFORM
+
+
+def centre_of(guess: Interval, spread: float) -> float:
+    """A bound that reaches zero, such as [0, 1], keeps its shape as it is scaled."""
+    return sum(guess) / 2 * (spread / spread_of(guess) if guess[0] <= 0 <= guess[1] else 1.0)
 
 
 class Errors(NamedTuple):
@@ -35,19 +40,15 @@ class Errors(NamedTuple):
     centre: float = 0.0
 
 
-def cover(bound: Bound, errors: Errors) -> Interval:
-    values = errors.values / errors.profile
-    values = values[np.isfinite(values)]
-    if not len(values):
-        return bound.value
-    low, high, size = values.min(), values.max(), np.abs(values).max()
-    if len(values) < FEWEST_VALUES or not (size or errors.least):
-        needed = (float(low), float(high)) if bound.entry.is_list else either_way(size)
-        return iv.hull(bound.value, needed)
+def _cover(bound: Bound, values: Array, errors: Errors) -> Interval:
     middle = values.mean()
     least = math.sqrt(max(0.0, errors.least**2 - 3 * (middle - errors.centre) ** 2))
-    pair = float(min(low, middle - least)), float(max(high, middle + least))
-    size = max(size, errors.least)
+    pair = float(min(values.min(), middle - least)), float(max(values.max(), middle + least))
+    if errors.spread:  # with no truth, an offset may be the trajectory's, so the guess's counts too
+        pair = iv.hull(
+            pair, iv.add(either_way(least), (centre_of(bound.value, errors.spread),) * 2)
+        )
+    size = max(np.abs(values).max(), errors.least)
     if bound.entry.is_list or iv.width(pair) < _ONE_SIDED * 2 * size:
         return pair
     return either_way(size)
@@ -55,10 +56,16 @@ def cover(bound: Bound, errors: Errors) -> Interval:
 
 def noise_finding(bound: Bound, errors: Errors, track: Track, source: str) -> Finding:
     """With a remark on the few samples that force the bound to be wide, if some do."""
-    value, values = cover(bound, errors), errors.values / errors.profile
-    count = int(np.isfinite(values).sum())
-    if count < FEWEST_VALUES:
-        return Finding(value, source, f"{count} values are too few to lower it")
+    is_signal = bound.key.startswith(("inputs.", "outputs."))
+    slack = track.slack[bound.owner] if is_signal else 0.0  # what a message states needs no bound
+    values = np.where(np.abs(errors.values) <= slack, 0.0, errors.values) / errors.profile
+    value = _cover(bound, values[np.isfinite(values)], errors)
+    if (count := np.sum(np.isfinite(values) & (slack == 0))) < FEWEST_VALUES:
+        return Finding(
+            value, source, f"not lowered, since it alone bounds only {count} values", False
+        )
+    if value == iv.ZERO:
+        return Finding(value, source, "not lowered, since the logs show no error at all", False)
     centre = 0.0 if value[0] == -value[1] else np.nanmedian(values)
     needs = np.maximum(np.nan_to_num(np.abs(values - centre)), errors.least)
     order = np.argsort(-needs)[: _FEW + 1]
@@ -92,7 +99,11 @@ def state_findings(
         choices = [(middle - half, middle + half) for half in halves.tolist()]
     else:
         choices = [noise.value if noise else iv.ZERO]
-    run = max(_usual_gap(model, state, track), _SHORTEST_RUN * has_burst) * errors.profile.mean()
+    run = _usual_gap(model, state, track)
+    if has_burst:  # a noise and a burst are in balance over the run that they were chosen for
+        each_step = iv.width(noise.value) / 2 * errors.profile.mean() if noise else 0.0
+        run = max(run, _SHORTEST_RUN, min(burst.value[1] / (each_step + iv.TINY), count / 4))
+    run *= errors.profile.mean()
     bursts = [_least_burst(errors, choice) for choice in choices]
     doubts = [run * iv.width(choice) / 2 + b for choice, b in zip(choices, bursts, strict=True)]
     best = int(np.argmin(doubts))
@@ -113,7 +124,11 @@ def _least_burst(errors: Errors, noise: Interval) -> float:
         totals = np.cumsum(np.append(0.0, np.nan_to_num(excess, nan=-np.nansum(np.abs(excess)))))
         most = max(most, float((totals - np.minimum.accumulate(totals)).max()))
     # A fit hides errors. Independent ones pass a line of slope n by b with odds exp(-2 n b / s^2).
-    count, spread = len(errors.values), errors.spread * errors.profile.mean()
+    count, seen = (
+        len(errors.values),
+        np.nanmean((errors.values / errors.profile - errors.centre) ** 2),
+    )
+    spread = math.sqrt(max(0.0, errors.spread**2 - seen)) * errors.profile.mean()
     slope = max(iv.width(noise) / 2 * errors.profile.mean(), spread / math.sqrt(count), iv.TINY)
     return max(most, float(spread**2 * math.log(count) / (2 * slope)))
 

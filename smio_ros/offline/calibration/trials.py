@@ -5,6 +5,8 @@ from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
+import numpy as np
+
 from ...arithmetic import interval as iv
 from ...errors import SmioError
 from ...model.loader import model_from_text
@@ -27,6 +29,7 @@ class Verified(NamedTuple):
     findings: Findings
     share: float  # of the logs, from their start, that did not contradict them
     forcing: tuple[str, ...] = ()  # the last places that did contradict narrower bounds
+    widths: Sequence[float] = ()  # mean, once the share is 1
 
 
 class Score(NamedTuple):
@@ -100,7 +103,6 @@ class Trials:
         while True:
             objection = yield from self._trial(Verified(findings, 0, forcing), margin, logs)
             if not objection:
-                yield Verified(findings, 1, forcing)
                 # Bounds are solved only nearly, so a pass does not promise one with the margin.
                 if rough or margin == self._margin:
                     return
@@ -129,7 +131,9 @@ class Trials:
     ) -> Generator[Verified, None, Objection | None]:
         model = self._candidate(trial.findings, margin)
         run, summary, reported = Run(model, logs), Summary(model), 0.0
+        total, steps = np.zeros(len(model.estimated)), 0
         for estimate, truth in run:
+            total, steps = total + estimate.upper - estimate.lower, steps + 1
             if (missed := summary.missed(estimate, truth)) or estimate.fault:
                 names = [*estimate.implicated, *(f"true_{name}" for name in missed)]
                 return Objection(
@@ -143,6 +147,7 @@ class Trials:
             if reported + 1 / _REPORTS <= run.share < 1:
                 reported = run.share
                 yield trial._replace(share=reported)
+        yield trial._replace(share=1, widths=(total / steps).tolist())
         return None
 
     def score(self, findings: Findings, logs: Sequence[KeptLog]) -> Iterator[Score]:
@@ -163,7 +168,7 @@ def _suspects(
     bounds: list[Bound], findings: Findings, objection: Objection, narrowly: bool
 ) -> list[Bound]:
     """The likeliest to be too small. What the truth has measured is the last to be doubted."""
-    bounds = [b for b in bounds if iv.width(findings.get(b.key, b).value) > 0]
+    bounds = [b for b in bounds if iv.width(_widened(b, findings, 1).value) > 0]
     if narrowly and objection.only_learned:
         bounds = [b for b in bounds if b.key.startswith("unknowns.")] or bounds
     searched = [b for b in bounds if b.key not in findings or findings[b.key].source != "truth"]
@@ -172,4 +177,4 @@ def _suspects(
 
 def _widened(bound: Bound, findings: Findings, factor: float) -> Finding:
     old = findings.get(bound.key, Finding(bound.value, "search"))
-    return old._replace(value=scaled(old.value, factor))
+    return old._replace(value=scaled(old.replacing(bound), factor))

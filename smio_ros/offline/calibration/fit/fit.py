@@ -24,6 +24,7 @@ from .trajectory import Trajectory
 
 _LARGEST_SYSTEM = 2e7  # numbers
 _LONGEST_STRETCH = 6000  # steps
+_LONG_RUN = 100  # steps
 _FAR_ABOVE = 25.0  # times a guess
 _DRIFT_CREST = 2.5  # spreads that a drift may reach, though the fit does not see all of it
 _CLEAR_SLOPE = 4.0  # standard errors
@@ -64,7 +65,7 @@ def far_above_their_guesses(bounds: Bounds, findings: Findings) -> list[str]:
     """The states whose noise was fitted so."""
     names = (
         bounds[key].owner
-        for key, (value, source, _) in findings.items()
+        for key, (value, source, *_) in findings.items()
         if key.startswith("states.")
         and source == "search"
         and 0 < _FAR_ABOVE * iv.width(bounds[key].value) < iv.width(value)
@@ -76,9 +77,15 @@ def _fit(
     model: Model, bounds: Bounds, known: Findings, track: Track, at_start: bool, drifting: bool
 ) -> Fit:
     relations, states = Relations(model, bounds, track, drifting), {x.name: x for x in model.states}
-    guesses = {key: known.get(key, bound).value for key, bound in bounds.items()}
+    guesses = {k: known[k].replacing(b) if k in known else b.value for k, b in bounds.items()}
     settled = {key for key, bound in bounds.items() if bound.pinned or key in known}
-    given = _given(guesses, settled)
+    believed = set(settled)
+    for relation in relations.all[: len(states)]:
+        key, burst = relation.key, f"states.{relation.defines}.burst"
+        if key != burst and (size := guesses.get(burst, iv.ZERO)[1]):
+            guesses[key] = _with_burst(guesses[key], size, relation.profile)
+            believed -= set() if burst in settled else {key}
+    given = {key: iv.width(guesses[key]) / 2 for key in believed}
     for key, drift in relations.drifts.items():
         guesses[drift.name] = either_way(drift.renewal * iv.width(guesses[key]) / 2)
     centres = {key: sum(guess) / 2 for key, guess in guesses.items() if sum(guess)}
@@ -87,7 +94,8 @@ def _fit(
     spreads = Spreads(trajectory, guesses, given)
     system, errors = spreads.settle()
     found = dict(_constants(trajectory, spreads.solver.weight_covariance, bounds))
-    for relation, each in least_errors(relations.all, system, errors, spreads.values, given):
+    least = least_errors(relations.all, system, errors, spreads.values, spreads.crests(), given)
+    for relation, each in least:
         each = _whole(each, relation.key, trajectory, spreads.values)
         if state := states.get(relation.defines):
             found |= state_findings(model, state, bounds, each, track, "search")
@@ -114,15 +122,11 @@ def _whole(
     return errors._replace(values=values, least=least, centre=centre)
 
 
-def _given(values: dict[str, Interval], settled: set[str]) -> dict[str, float]:
-    """How large one step's error can usually be, for each noise that may not change."""
-    given = {}
-    for key in settled:
-        size, burst_key = iv.width(values[key]) / 2, key.removesuffix("noise") + "burst"
-        burst = iv.magnitude(values.get(burst_key, iv.ZERO))
-        if burst_key in settled or not burst:
-            given[key] = size + (size * burst) ** 0.5
-    return given
+def _with_burst(noise: Interval, burst: float, profile: Array) -> Interval:
+    """The bound of independent errors whose sums keep within this noise and burst."""
+    middle, half = iv.midpoint(noise), iv.width(noise) / 2
+    half += math.sqrt(max(half, burst / _LONG_RUN) * burst / profile.mean())
+    return middle - half, middle + half
 
 
 def _constants(

@@ -25,18 +25,21 @@ def least_errors(
     system: LinearSystem,
     errors: Array,
     spreads: Mapping[str, float],
+    crests: Mapping[str, float],
     given: Mapping[str, float],
 ) -> Iterator[tuple[Relation, Errors]]:
     """`errors` are those of least squares. `given` has the bounds that may not change."""
     needs = np.where(system.holds & (np.abs(errors) > system.slack), errors / system.profile, 0.0)
     floors, sizes = [], []
     for relation, need, holds in zip(relations, needs.T, system.holds.T, strict=True):
-        # No bound is below its errors' spread. A state's errors add up, and seldom all one way,
-        # so it needs no more than that. A reading's error acts alone.
-        floor = spreads.get(relation.key, 0.0)
-        size = max(floor, np.abs(need).max()) if floor else 0.0
-        if floor and not relation.defines:
-            floor, size = _reading_sizes(need[holds], floor)
+        spread = spreads.get(relation.key, 0.0)
+        if not spread:
+            floor = size = 0.0
+        elif relation.defines:
+            floor = spread * crests[relation.key]
+            size = max(floor, np.abs(need).max())
+        else:
+            floor, size = _reading_sizes(need[holds], spread)
         floors.append(floor)
         sizes.append(given.get(relation.key, size))
     allowed = system.profile * sizes

@@ -13,7 +13,7 @@ import numpy as np
 from ....arithmetic import interval as iv
 from ....arithmetic.interval import Interval
 from ....observer.abstraction.solver import Array
-from ..sizing import spread_of
+from ..sizing import UNIFORM, centre_of, spread_of
 from .features import BUMPS
 from .least_squares import LeastSquares
 from .trajectory import LinearSystem, Trajectory
@@ -29,6 +29,9 @@ _FAR_FROM_REST = 100.0  # times the squared errors that the linearised system le
 _LONGEST_STRIDE = 1.5
 _DOUBTFUL = 0.5  # the standard error of a spread's logarithm
 _ALIKE = 0.7  # the cosine between two noises' patterns
+_MATTERS = 0.1  # of a width
+_RAREST = 3.5  # standard deviations that a sum of errors may reach
+_UNSEEN = 0.2  # readings' worth
 _SHAPES_PLACED_AT = (1, 4)  # rounds
 
 
@@ -123,10 +126,8 @@ class Spreads:
             weight_spreads.append(np.where(scales < 0, whole, member @ sizes))
         for key, centre in trajectory.centres.items():
             guess, spread = self._guessed[key], self.values.get(key, 0.0)
-            # A bound that reaches zero, such as [0, 1], keeps its shape as it is scaled.
-            scale = spread / spread_of(guess) if guess[0] <= 0 <= guess[1] else 1.0
             shares.append(np.zeros((1, len(sizes))))
-            weights.append(np.array([centre - scale * iv.midpoint(guess)]))
+            weights.append(np.array([centre - centre_of(guess, spread)]))
             weight_spreads.append(np.array([spread + 1e-12 * iv.magnitude(guess)]))
         self._shares = np.vstack(shares)
         spreads, of_weights = np.sqrt(variances).ravel(), np.concatenate(weight_spreads)
@@ -155,16 +156,29 @@ class Spreads:
         is_shown = squares - freedom > np.where(self._pushed, 1.5, 0.7) * np.sqrt(information)
         return np.where(is_shown, np.log1p(2 * np.abs(squares - freedom) / information) / 2, 0.0)
 
+    def _influences(self) -> tuple[Array, Array]:
+        """For each state and group: its share of the state's width, and over how many errors."""
+        influence = self.solver.influence(len(self._trajectory.relations.model.states)).T
+        sums, squares = (influence**n @ self._shares[: influence.shape[1]] for n in (1, 2))
+        return sums / (influence.sum(axis=1)[:, None] + iv.TINY), sums**2 / (squares + iv.TINY)
+
+    def crests(self) -> dict[str, float]:
+        """How many spreads a bound on the dynamics needs, between 1 and that of uniform noise.
+
+        Errors that add up are seldom all one way, so the more of them do, the less it needs.
+        """
+        shares, counts = self._influences()
+        fewest = np.where(shares > _MATTERS, counts, np.inf).min(axis=0, initial=np.inf)
+        crests = np.clip(_RAREST / np.sqrt(fewest), 1, UNIFORM)
+        # Where the logs see nothing, the spread is the guess's, and so is the bound.
+        crests[self._balance()[1] < _UNSEEN] = UNIFORM
+        return dict(zip(self._noises, crests.tolist(), strict=False))
+
     def _step(self) -> Array:
         squares, freedom = self._balance()
-        influence = self.solver.influence(len(self._trajectory.relations.model.states))
-        of_widths = (
-            influence.T
-            @ self._shares[: len(influence)]
-            / (influence.sum(axis=0)[:, None] + iv.TINY)
-        )
+        of_widths = self._influences()[0].max(axis=0, initial=0)
         # What the logs cannot see they cannot refute either, so there the guess is left alone.
-        push = _TO_NARROWNESS * self._pushed * of_widths.max(axis=0) * freedom / (1 + freedom)
+        push = _TO_NARROWNESS * self._pushed * of_widths * freedom / (1 + freedom)
         pull = np.tanh(self._guesses - self._logs)
         up = squares + self._pulls * np.maximum(pull, 0) + 0.1
         down = freedom + self._pulls * np.maximum(-pull, 0) + push + 0.1
