@@ -104,6 +104,9 @@ def _fit(
     if not all(iv.magnitude(finding.value) < LARGEST_BOUND / 1e3 for finding in found.values()):
         raise np.linalg.LinAlgError("the fit ran away")
     free = bounds.keys() - settled
+    for key in spreads.untested():
+        found.pop(key, None)
+        found.pop(key.removesuffix("noise") + "burst", None)
     return Fit(
         {key: finding for key, finding in found.items() if key in free},
         [Doubt(key, rival * (rival in bounds)) for key, rival in spreads.doubts() if key in free],

@@ -15,7 +15,7 @@ from .least_squares import LeastSquares, Slopes
 from .relations import Relation
 from .trajectory import LinearSystem
 
-_POWERS = (4, 4, 8, 8, 16, 16, 16, 32, 32, 32, 64, 64, 64)  # of norms, toward the largest error
+_POWERS = [2**n for n in range(2, 10) for _ in range(3)]  # of norms, toward the largest error
 _BLUR = 3.0  # spreads of the trajectory's error
 _LEAST_BLUR = 0.02  # of a noise's variance
 

@@ -6,6 +6,7 @@ settle what it leaves open: one toward the guess, and one toward narrow estimate
 """
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +31,9 @@ _LONGEST_STRIDE = 1.5
 _DOUBTFUL = 0.5  # the standard error of a spread's logarithm
 _ALIKE = 0.7  # the cosine between two noises' patterns
 _MATTERS = 0.1  # of a width
-_RAREST = 3.5  # standard deviations that a sum of errors may reach
+_RAREST = 2.8  # standard deviations that a sum of errors may reach, before the margin
 _UNSEEN = 0.2  # readings' worth
+_NEAR = 0.3  # between logarithms
 _SHAPES_PLACED_AT = (1, 4)  # rounds
 
 
@@ -170,9 +172,13 @@ class Spreads:
         shares, counts = self._influences()
         fewest = np.where(shares > _MATTERS, counts, np.inf).min(axis=0, initial=np.inf)
         crests = np.clip(_RAREST / np.sqrt(fewest), 1, UNIFORM)
-        # Where the logs see nothing, the spread is the guess's, and so is the bound.
         crests[self._balance()[1] < _UNSEEN] = UNIFORM
         return dict(zip(self._noises, crests.tolist(), strict=False))
+
+    def untested(self) -> list[str]:
+        """The noises that are still at their guesses, which are too small to show in the logs."""
+        is_guess = (np.abs(self._logs - self._guesses) < _NEAR) & (self._balance()[1] < _UNSEEN)
+        return list(compress(self._noises, is_guess))
 
     def _step(self) -> Array:
         squares, freedom = self._balance()
