@@ -117,7 +117,7 @@ def measures() -> Iterator[Measure]:
     yield from (_tail(model, 8) for model in sparse)
     times = _in_turns(observer_timer(models[0], window=5000), observer_timer(models[0]), 15)
     yield _ratio("the joint at 10 times the window", *times)
-    times = _in_turns(observer_timer(models[2], horizon=200), observer_timer(models[2]), 15)
+    times = _in_turns(observer_timer(models[2], horizon=300), observer_timer(models[2]), 15)
     yield _ratio("the tanks at 10 times the horizon", *times)
     times = _in_turns(observer_timer(_chain(30)), observer_timer(_chain(6)), 8)
     yield _ratio("30 tanks over 6 tanks", *times)

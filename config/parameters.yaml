@@ -54,7 +54,7 @@
 
     # The most keyframes in the linear program. Raise it if a bias or another slow state should be
     # narrower. 0 keeps boxes only: fast, but blind to what no sensor sees.
-    # horizon: 20
+    # horizon: 30
 
     # The most solver iterations for each bound. Less is faster and wider, and never wrong.
     # iterations: 36

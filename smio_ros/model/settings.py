@@ -9,7 +9,9 @@ from typing import Any
 from ..errors import SmioError, suggest
 
 METHODS = ("horizon", "paper")
-LARGEST_HORIZON = 10_000  # steps times variables
+LARGEST_HORIZON = (
+    10_000  # keyframes times variables, unless the horizon is no more than the default
+)
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -20,7 +22,7 @@ def _setting(default: Any, meaning: str, least: float = 0, most: float = 0) -> A
 @dataclass(frozen=True)
 class Settings:
     method: str = _setting("horizon", "horizon, or paper for the paper's observer")
-    horizon: int = _setting(20, "keyframes in the linear program; 0 keeps boxes only", 0, 1000)
+    horizon: int = _setting(30, "keyframes in the linear program; 0 keeps boxes only", 0, 1000)
     window: int = _setting(500, "samples kept for each learned unknown", 1, 100_000)
     learning: bool = _setting(True, "learn the unknowns; false freezes what has been learned")
     iterations: int = _setting(36, "solver effort for each bound", 1, 10_000)
@@ -39,7 +41,7 @@ class Settings:
         return replace(self, **{name: checked(name, value) for name, value in changes.items()})
 
     def check_size(self, variables: int) -> None:
-        if self.horizon * variables > LARGEST_HORIZON:
+        if self.horizon * variables > LARGEST_HORIZON and self.horizon > Settings.horizon:
             raise SmioError(
                 f"horizon times the {variables} states and unknowns is beyond the limit of "
                 f"{LARGEST_HORIZON}. Set horizon to {LARGEST_HORIZON // variables} or less."

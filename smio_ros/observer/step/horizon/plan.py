@@ -13,7 +13,7 @@ from .layout import Layout
 from .spacing import FEWEST
 
 _THOROUGH_EVERY = 4  # steps
-_NEAR_PAST, _FAR_PAST = 7, 14  # keyframes: the fewest to solve, and the most to leave out
+_NEAR_PAST = 7  # keyframes, or a third of them
 _AT_ONCE = 4  # variables
 _WORTH_SOLVING = 0.01  # of a variable's width
 _MEMORY = 0.7
@@ -46,7 +46,7 @@ class Planner:
         thorough = newest.rarity > 1 or newest.step % _THOROUGH_EVERY == 0
         first, chosen = 0, self._everything
         if not thorough and count > FEWEST + 2:
-            first = min(count - _NEAR_PAST, _FAR_PAST)
+            first = count - max(_NEAR_PAST, count // 3)
         middle = (first + count - 1) // 2
         ripe = bool(self._learned) and keyframes[middle].step != sampled
         if not thorough and min(gains) < _WORTH_SOLVING:

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 
 from ....arithmetic.interval import Box
+from ....model.settings import Settings
 from ...abstraction.belief import Keyframe
 from ...abstraction.solver import Array
 
 FEWEST = 10
+_DENSE = 20  # the most with no slow sensor, unless the user has raised the horizon
 FIRST_SHARE = 0.3
 # Of a state's width, for each keyframe that `horizon` allows. Where every step is a keyframe, every
 # step pays for them, so less must do.
-_RENEWED, _RENEWED_IF_DENSE = 0.035, 0.0125
+_RENEWED, _RENEWED_IF_DENSE = 0.024, 0.0084
 _IDLE = 0.1  # the share that a keyframe may yet have
 _OLDEST = 2.0  # stands for the gap that the oldest would leave, over its age
 _MEMORY = 0.75
@@ -33,7 +35,10 @@ def to_drop(
     older = len(keyframes) - 1
     if older > FEWEST and far_enough:
         return [1, 0] if older > FEWEST + 1 else [0]
-    if older <= most:
+    # With no slow sensor to wait for, every step pays for the far past, and gets less from it.
+    if older <= most and (
+        older <= _DENSE or most > Settings.horizon or _has_slow_sensor(keyframes)
+    ):
         return []
     # A keyframe is worth more the longer the gap that it would leave is for its age, the more the
     # bounds have lately rested on it, and the rarer its readings are.
@@ -44,6 +49,10 @@ def to_drop(
         for k in range(1, older)
     ]
     return [worths.index(min(worths))]
+
+
+def _has_slow_sensor(keyframes: Sequence[Keyframe]) -> bool:
+    return any(keyframe.rarity > 1 for keyframe in keyframes)
 
 
 def faded(shares: Sequence[float], latest: Sequence[float]) -> list[float]:
