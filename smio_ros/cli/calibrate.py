@@ -103,7 +103,10 @@ def _calibrate(
     for path in set(arguments.logs).difference(track.paths):
         raise SmioError(f"{path}: it has no usable data for {model.path}. Is it the log?")
     if idle := unmeasured(model, track):
-        progress.warn(f"the logs never measure {', '.join(idle)}, so their noise is left alone.")
+        progress.warn(
+            f"the logs never measure {', '.join(idle)}, so that noise is left alone, unless it "
+            "is one number with another output's."
+        )
     calibration = Calibration(model, bounds, logs, track, arguments.margin)
     if not arguments.quiet:
         progress.say(

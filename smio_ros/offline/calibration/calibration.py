@@ -98,9 +98,12 @@ class Calibration:
     def _outcome(
         self, results: Mapping[Hashable, list[Any]], stopped: BaseException | None
     ) -> Outcome:
-        # The last that got furthest: an earlier one may have been contradicted since.
+        def merit(trial: tuple[Verified, str]) -> tuple[bool, bool, float]:
+            return trial[0].share == 1, trial[1] == _FITTED, trial[0].share
+
+        # Of equals, the last: an earlier one may have been contradicted since.
         tried = [(each, job) for job in (_GUESSES, _FITTED) for each in results.get(job, ())]
-        best, job = max(reversed(tried), key=lambda each: each[0].share, default=(None, ""))
+        best, job = max(reversed(tried), key=merit, default=(None, ""))
         fitted = {each.part for each in self._stretches if results[each] and job == _FITTED}
         unfitted = [
             v.name for n, p in enumerate(self._parts) if n not in fitted for v in p.estimated

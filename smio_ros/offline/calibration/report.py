@@ -36,8 +36,9 @@ def report(bounds: Bounds, outcome: Outcome, verified: Verified, margin: float) 
     old, new = Rewriting(bounds, {}, margin), Rewriting(bounds, findings, margin)
     rows = [["bound", "was", "now", "found by"]]
     for key, bound in bounds.items():
-        source = findings[key].source if key in findings else "left alone"
-        if bound.is_written or new.shown(bound) != old.shown(bound):
+        changed = new.shown(bound) != old.shown(bound)
+        source = findings[key].source if key in findings else "shared" if changed else "left alone"
+        if bound.is_written or changed:
             rows.append(
                 [key, old.shown(bound), new.shown(bound), "pinned" if bound.pinned else source]
             )

@@ -22,6 +22,7 @@ from .rewriting import Rewriting
 from .track import KeptLog, new_stepper
 
 _GROWTH = (1.1, 1.1, 1.2, 1.3, 1.6, 2, 4, 8, 30, 1000)  # after each contradiction in a part
+_FIRST_REPORT = 100  # steps
 _REPORTS = 100  # of progress, in one trial
 
 
@@ -144,7 +145,7 @@ class Trials:
                     },
                     estimate.fault is Fault.LEARNED_MODEL,
                 )
-            if reported + 1 / _REPORTS <= run.share < 1:
+            if (steps == _FIRST_REPORT or reported + 1 / _REPORTS <= run.share) and run.share < 1:
                 reported = run.share
                 yield trial._replace(share=reported)
         yield trial._replace(share=1, widths=(total / steps).tolist())
