@@ -8,13 +8,27 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from smio_ros import load_model
 from smio_ros.arithmetic.expression import Expression, variable
 from smio_ros.arithmetic.operations import OPERATIONS
 from smio_ros.offline.calibration.arrays import evaluate
 from smio_ros.offline.calibration.bounds import find_bounds
-from support import assert_sound, example, example_text, late_widths, recorded, run, simulated
+from smio_ros.offline.calibration.from_truth import measure
+from smio_ros.offline.calibration.track import KeptLog, track_of
+from smio_ros.offline.log import Record, Truth
+from smio_ros.stream.packet import Packet
+from support import (
+    assert_sound,
+    example,
+    example_text,
+    late_widths,
+    model_of,
+    recorded,
+    run,
+    simulated,
+)
 
 
 def write_guess(name, factors):
@@ -127,6 +141,35 @@ def test_two_noises_that_act_alike_are_named_and_a_pin_settles_them(smio):
     assert re.search(r"cannot tell \S+ from \S+\. If you know it, --pin [xu].noise", printed)
     _, found = calibrated(smio, text, "--pin u")
     assert found["inputs.u.noise"] == (-0.05, 0.05) and found["states.x.noise"][1] < 0.025
+
+
+def test_a_sensor_that_drifts_is_not_followed(smio):
+    drift = lfilter([0.2], [1, -0.95], RANDOM[0])
+    write_columns(time=TIME, y=drift + 0.02 * RANDOM[1])
+    text = STILL.replace("0.5", "1e-4") + "outputs: {y: {value: x, noise: 0.3}}"
+    _, found = calibrated(smio, text)
+    assert found["outputs.y.noise"][1] > np.abs(drift).max() and found["states.x.noise"][1] < 0.01
+
+
+def test_a_floor_that_no_reading_rests_on_is_not_lowered():
+    model = model_of(STILL + "outputs: {y: {value: x, noise: 4}}")
+    records = [
+        Record(Packet("log", k * 10**9, 0, {}, {"y": 0.1}, {"y": 0.5}), Truth(k * 10**9, {"x": 0}))
+        for k in range(50)
+    ]
+    bounds, track = find_bounds(model, []), track_of(model, [KeptLog("log", (), records)], int)
+    finding = measure(model, bounds, track)["outputs.y.noise"]
+    assert finding.replacing(bounds["outputs.y.noise"], 1.4) == (-4, 4)
+
+
+@pytest.mark.parametrize("rows", [1, 2, 30])
+def test_a_log_with_next_to_nothing_in_it_lowers_no_sensor(smio, rows):
+    write_guess("rover", [1] * 8)
+    Path("log.csv").write_text(
+        "time,v,omega,fix_x,fix_y,compass\n0,0,0,0,0,0\n"
+        + "".join(f"{k / 10},0,0,,,\n" for k in range(1, rows))
+    )
+    assert calibrated(smio, "")[1]["outputs.compass.noise"][1] >= 0.03
 
 
 def test_parts_are_apart_shared_numbers_fit_all_and_an_unseen_output_is_left(smio):

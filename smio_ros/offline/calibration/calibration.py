@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arithmetic import interval as iv
+from ...errors import SmioError
 from ...model.types import Model
 from .bounds import Bound, Bounds, Findings, merged
 from .fit.fit import Fit, fit, longest_stretch
@@ -20,7 +21,7 @@ from .track import KeptLog, Track, logs_from
 from .trials import Run, Score, Trials, Verified, owns, part_models
 from .workers import TimeUp, Workers
 
-HELD_OUT = 4  # the last of this many equal shares of the steps
+_HELD_OUT = 4  # the last of this many equal shares of the steps
 _FEWEST_HELD_OUT = 20  # steps
 _SHORTEST_STRETCH = 500  # steps
 _FIT_SECONDS = 5e-4  # for a step of one part, roughly
@@ -138,29 +139,32 @@ class Calibration:
     def _work(self, workers: Workers, deadline: float) -> None:
         ends = self._ends(deadline - time.monotonic())
         steps, count = ends[-1], len(ends) - 1
-        cut = ends[-1 - count // HELD_OUT] if count >= HELD_OUT else steps - steps // HELD_OUT
+        cut = ends[-1 - count // _HELD_OUT] if count >= _HELD_OUT else steps - steps // _HELD_OUT
         if self._parts:  # so that there is something to write, should the fit be cut short
-            workers.start(_GUESSES, partial(self._trials.verify, self._measured, self._logs, True))
+            workers.start(_GUESSES, self._widen_guesses)
 
         whole = self._start_fits(workers, ends)
         workers.finish(whole[: len(self._parts)])
         workers.finish(whole, until=time.monotonic() + _FITTING * (deadline - time.monotonic()))
-        fits = _fits(workers, whole)
-        findings = merged([*(each.findings for each in fits), self._measured])
-        self._doubts = _in_every_fit(fits)
+        fitted, self._doubts = _joined(workers, whole)
+        findings = merged([fitted, self._measured])
         workers.start(_FITTED, partial(self._trials.verify, findings, self._logs, False))
 
         if steps - cut >= _FEWEST_HELD_OUT:
             seen = self._start_fits(workers, [*(end for end in ends if end < cut), cut])
             workers.finish(seen)
-            early = [each.findings for each in _fits(workers, seen)]
-            early.append(measure(self._model, self._bounds, self._track[:cut]))
-            self._needs = self._neediest(merged(early), findings)
+            measured = measure(self._model, self._bounds, self._track[:cut])
+            early = merged([_joined(workers, seen).findings, measured])
+            self._needs = self._neediest(early, findings)
             rest = logs_from(self._logs, self._track.records[cut - 1])
-            workers.start(_UNSEEN, partial(self._trials.score, merged(early), rest))
+            workers.start(_UNSEEN, partial(self._trials.score, early, rest))
         workers.finish([_FITTED])
         workers.stop([_GUESSES])
         workers.finish([_UNSEEN])
+
+    def _widen_guesses(self) -> Iterator[Verified]:
+        with suppress(SmioError):  # the fit may yet find bounds
+            yield from self._trials.verify(self._measured, self._logs, rough=True)
 
     def _start_fits(self, workers: Workers, ends: list[int]) -> list[Hashable]:
         stretches = [_Stretch(n, *span) for span in pairwise(ends) for n in range(len(self._parts))]
@@ -193,10 +197,13 @@ class Calibration:
         return max(growths.items(), key=lambda item: item[1], default=("", 1.0))
 
 
-def _fits(workers: Workers, stretches: list[Hashable]) -> list[Fit]:
-    return [each for stretch in stretches for each in workers.results[stretch]]
-
-
-def _in_every_fit(fits: list[Fit]) -> list[Doubt]:
-    settled = {k for each in fits for k in each.findings.keys() - {d.key for d in each.doubts}}
-    return list({d.key: d for each in fits for d in each.doubts if d.key not in settled}.values())
+def _joined(workers: Workers, stretches: list[Hashable]) -> Fit:
+    """A stretch that says little of a bound, as when the robot stands still, yields to the rest."""
+    fits: list[Fit] = [each for stretch in stretches for each in workers.results[stretch]]
+    clear = [
+        {key: finding for key, finding in findings.items() if key not in dict(doubts)}
+        for findings, doubts in fits
+    ]
+    settled = merged(clear)
+    doubts = {each.key: each for _, several in fits for each in several if each.key not in settled}
+    return Fit(merged([each.findings for each in fits]) | settled, list(doubts.values()))

@@ -45,9 +45,8 @@ def _cover(bound: Bound, values: Array, errors: Errors) -> Interval:
     least = math.sqrt(max(0.0, errors.least**2 - 3 * (middle - errors.centre) ** 2))
     pair = float(min(values.min(), middle - least)), float(max(values.max(), middle + least))
     if errors.spread:  # with no truth, an offset may be the trajectory's, so the guess's counts too
-        pair = iv.hull(
-            pair, iv.add(either_way(least), (centre_of(bound.value, errors.spread),) * 2)
-        )
+        expected = centre_of(bound.value, errors.spread)
+        pair = iv.hull(pair, (expected - least, expected + least))
     size = max(np.abs(values).max(), errors.least)
     if bound.entry.is_list or iv.width(pair) < _ONE_SIDED * 2 * size:
         return pair
@@ -61,11 +60,10 @@ def noise_finding(bound: Bound, errors: Errors, track: Track, source: str) -> Fi
     values = np.where(np.abs(errors.values) <= slack, 0.0, errors.values) / errors.profile
     value = _cover(bound, values[np.isfinite(values)], errors)
     if (count := np.sum(np.isfinite(values) & (slack == 0))) < FEWEST_VALUES:
-        return Finding(
-            value, source, f"not lowered, since it alone bounds only {count} values", False
-        )
+        remark = f"not lowered, since only {count} values depend on it"
+        return Finding(value, source, remark, may_lower=False)
     if value == iv.ZERO:
-        return Finding(value, source, "not lowered, since the logs show no error at all", False)
+        return Finding(value, source, "not lowered, since no error shows", may_lower=False)
     centre = 0.0 if value[0] == -value[1] else np.nanmedian(values)
     needs = np.maximum(np.nan_to_num(np.abs(values - centre)), errors.least)
     order = np.argsort(-needs)[: _FEW + 1]
@@ -124,10 +122,8 @@ def _least_burst(errors: Errors, noise: Interval) -> float:
         totals = np.cumsum(np.append(0.0, np.nan_to_num(excess, nan=-np.nansum(np.abs(excess)))))
         most = max(most, float((totals - np.minimum.accumulate(totals)).max()))
     # A fit hides errors. Independent ones pass a line of slope n by b with odds exp(-2 n b / s^2).
-    count, seen = (
-        len(errors.values),
-        np.nanmean((errors.values / errors.profile - errors.centre) ** 2),
-    )
+    count = len(errors.values)
+    seen = np.nanmean((errors.values / errors.profile - errors.centre) ** 2)
     spread = math.sqrt(max(0.0, errors.spread**2 - seen)) * errors.profile.mean()
     slope = max(iv.width(noise) / 2 * errors.profile.mean(), spread / math.sqrt(count), iv.TINY)
     return max(most, float(spread**2 * math.log(count) / (2 * slope)))

@@ -43,6 +43,7 @@ class Score(NamedTuple):
 class Objection(NamedTuple):
     place: str
     variables: set[str]
+    implicated: set[str]
     only_learned: bool
 
 
@@ -86,6 +87,8 @@ class Trials:
         self, model: Model, bounds: Bounds, adjustable: Sequence[Bound], margin: float
     ) -> None:
         self._model, self._bounds, self._margin = model, bounds, margin
+        noisy = {bound.owner for bound in adjustable if iv.width(bound.value) > 0}
+        self._exact_inputs = {each.name for each in model.inputs} - noisy
         self._parts = [
             ({each.name for each in part.estimated}, [b for b in adjustable if owns(part, b)])
             for part in part_models(model)
@@ -109,17 +112,15 @@ class Trials:
                     return
                 margin = self._margin
                 continue
-            forcing, before = (
-                (*(p for p in forcing[-2:] if p != objection.place), objection.place),
-                findings,
-            )
+            forcing = (*(p for p in forcing[-2:] if p != objection.place), objection.place)
+            before = findings
             for index, (variables, bounds) in enumerate(self._parts):
                 if variables & objection.variables and failures[index] < len(_GROWTH):
                     factor = margin * _GROWTH[failures[index]]
                     suspects = _suspects(bounds, findings, objection, narrowly=failures[index] < 3)
                     findings = findings | {b.key: _widened(b, findings, factor) for b in suspects}
                     failures[index] += 1
-            if findings == before:
+            if findings == before or objection.implicated & self._exact_inputs:
                 raise SmioError(
                     f"{self._model.path}: no bounds fit {objection.place}. Noise cannot explain "
                     "it: check each range, initial box and pinned value, and give a noise to any "
@@ -143,6 +144,7 @@ class Trials:
                         *missed,
                         *compress(estimate.names, estimate.statuses if estimate.fault else ()),
                     },
+                    set(estimate.implicated),
                     estimate.fault is Fault.LEARNED_MODEL,
                 )
             if (steps == _FIRST_REPORT or reported + 1 / _REPORTS <= run.share) and run.share < 1:

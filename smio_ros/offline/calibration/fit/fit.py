@@ -73,27 +73,38 @@ def far_above_their_guesses(bounds: Bounds, findings: Findings) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def _guesses(
+    relations: Relations, bounds: Bounds, known: Findings
+) -> tuple[dict[str, Interval], dict[str, float]]:
+    """A bound on each relation's errors, and the half-width of each that is to be believed."""
+    guesses = {k: known[k].replacing(b) if k in known else b.value for k, b in bounds.items()}
+    believed = {key for key, bound in bounds.items() if bound.pinned or key in known}
+    for relation in relations.all:
+        key, burst = relation.key, f"states.{relation.defines}.burst"
+        if key != burst and (size := guesses.get(burst, iv.ZERO)[1]):
+            guesses[key] = _with_burst(guesses[key], size, relation.profile)
+            if burst not in believed:
+                believed.discard(key)
+    for key, drift in relations.drifts.items():
+        guesses[drift.name] = either_way(drift.renewal * iv.width(guesses[key]) / 2)
+    return guesses, {key: iv.width(guesses[key]) / 2 for key in believed}
+
+
 def _fit(
     model: Model, bounds: Bounds, known: Findings, track: Track, at_start: bool, drifting: bool
 ) -> Fit:
     relations, states = Relations(model, bounds, track, drifting), {x.name: x for x in model.states}
-    guesses = {k: known[k].replacing(b) if k in known else b.value for k, b in bounds.items()}
-    settled = {key for key, bound in bounds.items() if bound.pinned or key in known}
-    believed = set(settled)
-    for relation in relations.all[: len(states)]:
-        key, burst = relation.key, f"states.{relation.defines}.burst"
-        if key != burst and (size := guesses.get(burst, iv.ZERO)[1]):
-            guesses[key] = _with_burst(guesses[key], size, relation.profile)
-            believed -= set() if burst in settled else {key}
-    given = {key: iv.width(guesses[key]) / 2 for key in believed}
-    for key, drift in relations.drifts.items():
-        guesses[drift.name] = either_way(drift.renewal * iv.width(guesses[key]) / 2)
+    guesses, given = _guesses(relations, bounds, known)
     centres = {key: sum(guess) / 2 for key, guess in guesses.items() if sum(guess)}
     start = first_guess(relations, {key: spread_of(v) for key, v in guesses.items()}, at_start)
     trajectory = Trajectory(relations, start, centres, at_start)
     spreads = Spreads(trajectory, guesses, given)
     system, errors = spreads.settle()
-    found = dict(_constants(trajectory, spreads.solver.weight_covariance, bounds))
+    found, doubts = {}, spreads.doubts()
+    for key, (lowest, highest) in _slopes(trajectory, spreads.solver.weight_covariance):
+        found[key] = Finding(either_way(min(max(bounds[key].value[1], lowest), highest)), "search")
+        if highest > 2 * lowest:
+            doubts.append(Doubt(key, ""))
     least = least_errors(relations.all, system, errors, spreads.values, spreads.crests(), given)
     for relation, each in least:
         each = _whole(each, relation.key, trajectory, spreads.values)
@@ -103,13 +114,13 @@ def _fit(
             found[relation.key] = noise_finding(bounds[relation.key], each, track, "search")
     if not all(iv.magnitude(finding.value) < LARGEST_BOUND / 1e3 for finding in found.values()):
         raise np.linalg.LinAlgError("the fit ran away")
-    free = bounds.keys() - settled
+    free = {key for key, bound in bounds.items() if not (bound.pinned or key in known)}
     for key in spreads.untested():
         found.pop(key, None)
         found.pop(key.removesuffix("noise") + "burst", None)
     return Fit(
         {key: finding for key, finding in found.items() if key in free},
-        [Doubt(key, rival * (rival in bounds)) for key, rival in spreads.doubts() if key in free],
+        [Doubt(key, rival * (rival in bounds)) for key, rival in doubts if key in free],
     )
 
 
@@ -132,10 +143,8 @@ def _with_burst(noise: Interval, burst: float, profile: Array) -> Interval:
     return middle - half, middle + half
 
 
-def _constants(
-    trajectory: Trajectory, covariance: Array, bounds: Bounds
-) -> Iterator[tuple[str, Finding]]:
-    """The steepest slope of each fitted h; or the guess, as far as the fit leaves room for it."""
+def _slopes(trajectory: Trajectory, covariance: Array) -> Iterator[tuple[str, Interval]]:
+    """For each Lipschitz constant, between what the fitted function's steepest slope lies."""
     unknowns, start = {each.name: each for each in trajectory.relations.model.unknowns}, 0
     for name, shape in trajectory.shapes.items():
         own = slice(start, start := start + len(shape.weights))
@@ -150,5 +159,4 @@ def _constants(
         seen = sizes(shape.features.varies.astype(float)) > 0
         for index, key in enumerate(lipschitz_keys(unknowns[name])):
             if seen[index]:
-                constant = np.clip(bounds[key].value[1], least[index], most[index])
-                yield key, Finding(either_way(constant), "search")
+                yield key, (least[index], most[index])
