@@ -20,7 +20,8 @@ STREAMS, BATCHES = int(os.environ.get("SMIO_STREAMS", 200)), 4
 def observed(scenario, in_order):
     """For each step as it was last taken: its data and its estimate. And the stepper."""
     model = scenario.model
-    stepper = Stepper(model, model.settings.overridden(**scenario.settings), None)
+    cheap = {"horizon": 0, "learning": False} if in_order else {}  # only its data are compared
+    stepper = Stepper(model, model.settings.overridden(**scenario.settings, **cheap), None)
     taken, step = {}, stepper.parts.step
 
     def recorded_step(stamp, steps, has_time):
@@ -67,6 +68,11 @@ def check(seed):
         assert {p: steps for p, (steps, _) in taken.items()} == {
             p: steps for p, (steps, _) in ordered.items()
         }
+
+
+@pytest.mark.parametrize("seed", [7272, 11989])
+def test_a_misdated_value_may_share_a_tick_with_the_next(seed):
+    check(seed)
 
 
 @pytest.mark.parametrize("batch", range(BATCHES))

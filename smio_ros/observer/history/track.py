@@ -110,7 +110,7 @@ class InputTrack(Track):
                     doubted = True  # so this gap is explained, and says nothing of the beat
                     if value != before.value:
                         until = min(until, max(start, before.stamp) + 1)
-                    elif reading and reading.stamp - end < self._timeline.width:
+                    elif reading and self._timeline.fixed:
                         until = min(until, reading.stamp - 1)  # it may share the next one's tick
             if until != before.until:
                 moved, before.until = min(moved, until, before.until), until
@@ -134,8 +134,8 @@ class InputTrack(Track):
         before, value = self.readings[first - 1], None
         for reading in self.readings[first : bisect_left(self.stamps, end, first)]:
             if before.until < reading.stamp:  # the last value that was lost may be from this place
-                room = before.beat.soonest if before.beat.trust >= self._steady else 1
-                if value or reading.stamp - room >= start:
+                by_beat = before.until == before.stamp + before.beat.soonest
+                if value or reading.stamp - (before.beat.soonest if by_beat else 1) >= start:
                     return iv.WHOLE
             before, value = reading, iv.hull(value, reading.interval) if value else reading.interval
         if value:
