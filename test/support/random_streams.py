@@ -158,7 +158,7 @@ class Scenario:
         # Unless it is fenced, a message with a bad stamp may overtake earlier ones.
         reported = any(e.fate == "reported" for e in self.events)
         self._is_fenced = odd is None or reported or self.is_table or rng.random() < 0.7
-        last = 0
+        last = last_value = 0
         for event in self.events:
             time, name, value, size, fate = event
             delay = rng.randrange(LATENCY) if rng.random() < share else 0
@@ -166,11 +166,13 @@ class Scenario:
                 delay = 0 if time == 0 else 3 * 10**9
             if name == "u" and odd is not None and time <= odd:
                 delay = min(delay, odd - time) if self._is_fenced or time == odd else delay
-            if fate == "frozen" and not self._is_fenced:
+            # The same stamp with the same value cannot be told from one message sent twice.
+            if fate == "frozen" and (not self._is_fenced or value == last_value):
                 fate = "zero"
             stamp = {"zero": 0, "frozen": START + last, "future": START + 10**13}.get(fate)
             delay = rng.randint(600, 1500) * MS if fate == "stale" else delay
-            last = time if name == "u" and fate != "lost" else last
+            if name == "u" and fate != "lost":
+                last, last_value = time, value
             sides = ({name: value}, {}) if name == "u" else ({}, {name: value})
             stamp = START + time if stamp is None else stamp
             packet = Packet(name, stamp, START + time + delay, *sides, {name: size} if size else {})
