@@ -70,7 +70,7 @@ def check(seed):
         }
 
 
-@pytest.mark.parametrize("seed", [7272, 11989])
+@pytest.mark.parametrize("seed", [7272, 11989, 19248])
 def test_a_misdated_value_may_share_a_tick_with_the_next(seed):
     check(seed)
 

@@ -134,7 +134,7 @@ class InputTrack(Track):
         before, value = self.readings[first - 1], None
         for reading in self.readings[first : bisect_left(self.stamps, end, first)]:
             if before.until < reading.stamp:  # the last value that was lost may be from this place
-                by_beat = before.until == before.stamp + before.beat.soonest
+                by_beat = reading.skipped or before.stamp == -NEVER
                 if value or reading.stamp - (before.beat.soonest if by_beat else 1) >= start:
                     return iv.WHOLE
             before, value = reading, iv.hull(value, reading.interval) if value else reading.interval
