@@ -134,8 +134,10 @@ class InputTrack(Track):
         before, value = self.readings[first - 1], None
         for reading in self.readings[first : bisect_left(self.stamps, end, first)]:
             if before.until < reading.stamp:  # the last value that was lost may be from this place
-                by_beat = reading.skipped or before.stamp == -NEVER
-                if value or reading.stamp - (before.beat.soonest if by_beat else 1) >= start:
+                usual, soonest, trust = before.beat
+                skips = trust >= self._steady and reading.stamp - before.stamp > SKIP * usual
+                room = soonest if skips and before.until == before.stamp + soonest else 1
+                if value or reading.stamp - room >= start:
                     return iv.WHOLE
             before, value = reading, iv.hull(value, reading.interval) if value else reading.interval
         if value:
