@@ -75,3 +75,30 @@ outputs: {y: {value: d, noise: 0.1}, zero: {value: 0, noise: 0.1}}"""
     estimate = observer.step(1, {"spare": 2}, {"zero": 1, "y": 0.5})
     assert estimate.implicated == ("zero", "spare")
     assert [check.agrees for check in estimate.consistency] == [True, False]
+
+
+def test_a_part_that_carries_nothing_can_have_a_slow_sensor():
+    model = model_of(
+        """period: 1
+states: {a: {range: [-9, 9], next: a}}
+unknowns: {light: {range: [0, 5]}}
+outputs: {y: {value: light, noise: 0.1}}"""
+    )
+    observer = Observer(model)
+    uppers = [observer.step(k, outputs={"y": None if k % 5 else 1}).upper[1] for k in range(11)]
+    assert uppers == pytest.approx([1.1, 5, 5, 5, 5] * 2 + [1.1])
+
+
+def test_an_unlearned_unknown_may_follow_another_parts_input():
+    model = model_of(
+        """period: 1
+states: {x: {range: [-9, 9], initial: 0, next: x + d}, z: {range: [-9, 9], next: 0.5*z + u}}
+inputs: {u: {range: [-1, 1]}}
+unknowns: {d: {kind: static, range: [-1, 1], depends_on: [u]}}
+outputs: {y: {value: d, noise: 0.01}}"""
+    )
+    observer = Observer(model)
+    observer.step(0, {"u": 0}, {"y": 0})
+    assert observer.predict(1, {"u": 1}).upper[0] >= 1
+    observer.step(0.3, {"u": 1})  # a second value in the tick, which the output did not see
+    assert observer.step(1).upper[0] >= 1

@@ -21,17 +21,22 @@ class Part:
         self._input_places = dict(
             zip([whole.inputs[index] for index in self._inputs], system.inputs, strict=True)
         )
+        # A static unknown with no Lipschitz constant may follow any input, of any part.
+        self._follows_any = any(d.static and not d.lipschitz for d in own.unknowns)
         self._last_noises: tuple[Noises, Noises] | None = None
 
     def share_of(self, data: StepData) -> StepData:
         if self.is_whole:
             return data
         places, readings = self._input_places, data.readings
+        lapsed = data.lapsed and {places[i]: s for i, s in data.lapsed.items() if i in places}
+        if data.lapsed and self._follows_any:  # dt stands for the inputs that this part lacks
+            lapsed = {**lapsed, self.system.dt: data.dt}
         return StepData(
             data.dt,
             self._noises(data.noises),
             [data.inputs[index] for index in self._inputs],
-            data.lapsed and {places[i]: side for i, side in data.lapsed.items() if i in places},
+            lapsed,
             data.impossible and tuple(n for n in data.impossible if n in self.system.positions),
             {n: readings[index] for n, index in enumerate(self.outputs) if index in readings},
         )

@@ -110,7 +110,7 @@ class Relation(NamedTuple):
         error = (known + 4) * iv.EPSILON
         sizes = np.abs(later[:, :known])
         loose = later_loose + sizes[:, 1:].dot(self.loose + error * self.size)
-        loose += error * (loose + sizes[:, 0])
+        loose += error * (loose + sizes[:, 0]) + iv.TINY
         matrix = later[:, 1:known].dot(self.matrix)
         matrix[:, 0] += later[:, 0]
         if later.shape[1] > known:

@@ -33,6 +33,8 @@ class Ledger:
         seen = {name for output in model.outputs for name in output.value.names}
         for _ in static:
             seen.update(*(static[name] for name in static.keys() & seen))
+        if any(d.static and not d.lipschitz and d.name in seen for d in model.unknowns):
+            seen.update(signal.name for signal in model.inputs)  # it may follow any of them
         self._immediate = seen.union(*static.values())  # these act on their own step's estimate
         noises = zip(model.inputs, system.noises(system.any_dt).inputs, strict=True)
         self.inputs = {u.name: InputTrack(u, n, u.name in seen, self.timeline) for u, n in noises}

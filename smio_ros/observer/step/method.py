@@ -30,7 +30,8 @@ class HorizonMethod:
         self._system = system
         self._unknowns = Unknowns(system, windows)
         self._contractor = Contractor(system)
-        self._horizon = Horizon(system, settings) if settings.horizon else None
+        has_a_past = settings.horizon and (system.dynamics or system.learned)
+        self._horizon = Horizon(system, settings) if has_a_past else None
         self._curved = sectors.curved_angles(system) if settings.horizon else []
         static = {each.d for each in system.learned if each.unknown.static}
         self._sees_static = any(static & {*forms[0].function.variables} for forms in system.sensors)
