@@ -251,9 +251,10 @@ def test_the_time_limit_writes_what_was_verified_or_nothing(smio, monkeypatch):
 
 def test_ctrl_c_writes_what_was_verified_and_leaves_no_process(smio):
     write_log(smio, "joint", 300, truth=False)
-    code = """import sys, time
+    code = """import signal, sys, time
 from smio_ros.cli import main, progress
 from smio_ros.offline.calibration import trials
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 trials.Trials.score = lambda *_: time.sleep(600)
 progress.Progress.show = lambda _, text: print(text, flush=True)
 sys.exit(main.main("calibrate joint log.csv -o new.yaml".split()))"""

@@ -1,5 +1,6 @@
 import signal
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
@@ -80,7 +81,10 @@ def test_the_kernel_refuses_arrays_that_do_not_fit(solver):
 
 
 @pytest.mark.parametrize("solver", ["osqp"], indirect=True)
-def test_ctrl_c_still_works_after_observers_ran_in_two_threads(solver):
+def test_ctrl_c_still_works_after_observers_ran_in_two_threads(solver, request):
+    # A shell's background job starts with Ctrl-C ignored.
+    request.addfinalizer(partial(signal.signal, signal.SIGINT, signal.getsignal(signal.SIGINT)))
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     model = example("joint")
     rows = simulated(model, 40)
     threads = [threading.Thread(target=run, args=(model, rows)) for _ in range(2)]
