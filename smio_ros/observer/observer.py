@@ -75,6 +75,8 @@ class Observer:
         or (low, high) for it, or a dictionary of those by time, each of which holds until the next.
         """
         self._check_order(time, "Only a later time can be predicted.")
+        if not isinstance(inputs or {}, Mapping):
+            raise SmioError(f"inputs: {inputs!r} is not a dictionary of promises by name.")
         promises: dict[str, Promise] = {}
         for name, promised in (inputs or {}).items():
             _check_name(name, self._inputs, "inputs")

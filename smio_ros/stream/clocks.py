@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from ..observer.history.stepper import Stepper
-from ..observer.history.timeline import LONGEST_BRIDGE, NEVER, SECOND
+from ..observer.history.timeline import LONGEST_BRIDGE, NEVER, SECOND, usable
 from .drops import Cause
 from .packet import Packet
 
@@ -21,6 +21,13 @@ class Message(NamedTuple):
 
 
 _NONE_YET = Message(-NEVER, 0, Packet("", None, 0, {}, {}))
+
+
+def _fills_in(packet: Packet, last: Packet) -> bool:
+    """Whether it measures what the last message could not, which the ledger has no record of."""
+    return any(
+        usable(v) and not usable(last.outputs.get(n, 0.0)) for n, v in packet.outputs.items()
+    )
 
 
 class Referee:
@@ -72,7 +79,10 @@ class Referee:
         elif packet.stamp == 0 < self._newest.stamp and not self._may_be_zero(packet):
             self._reject(message, Cause.ZERO_STAMP)
         elif stamp == last.stamp:  # that says nothing of the clocks
-            self._accept(message)
+            if arrived - last.arrived > self._patience and _fills_in(packet, last.packet):
+                self._reject(message, Cause.FROZEN_STAMP)
+            else:
+                self._accept(message)
         else:
             if self.suspects:  # after a real jump, a topic's stamps stay there, and rise
                 returned = self._agrees(message)
@@ -112,6 +122,9 @@ class Referee:
         if topic in self.wrong_clocks and abs(offset) > _SAME and self._repeats(message):
             return False
         if offset < -self._latency:  # a slow playback falls behind too, but not behind its steps
+            is_unproven = topic not in self._agreed or topic in self._strays
+            if is_unproven and self._is_punctual(self._newest):
+                return False
             return message.stamp >= max(self._stepper.ledger.passed, self._first.stamp)
         if offset <= _EARLIEST or message.packet.stamp is None:
             return True
@@ -180,7 +193,11 @@ class Referee:
             are_many = len(stamps) >= (10 if -self._far <= offset < 0 else 3)
             is_lone = silence >= _SILENCE and offset > 0 and not opposed
             is_plausible = are_all or not self._is_punctual(self._newest)
-            if (are_many and (are_all or has_waited)) or (is_lone and is_plausible):
+            # A topic that agrees with the receiver is not outvoted while it is merely slow.
+            is_awaited = self._is_punctual(self._newest) and self._newest.packet.topic not in topics
+            if are_many and is_awaited and not self._is_punctual(first):
+                self._dismiss(lambda _: True)
+            elif (are_many and (are_all or has_waited)) or (is_lone and is_plausible):
                 overrules = self._is_punctual(first) and self._newest.packet.topic not in topics
                 self._jump(first, suspects, restart=offset < 0 or overrules)
             elif is_lone or now == NEVER or (opposed and silence >= self._patience):

@@ -129,3 +129,34 @@ def test_playback_at_another_rate_blames_no_clock(rate):
     result = Run(CART, played, max_delay=max(0.1, 0.3 / rate))
     assert_holds(result)
     assert result.drops == {} and len(result.estimates) == 120
+
+
+@pytest.mark.parametrize(("input_beat", "output_beat"), [(1000, 1000), (100, 2000)])
+@pytest.mark.parametrize("offset", [-600, 3000, -3000])
+def test_a_slow_healthy_topic_is_not_outvoted(input_beat, output_beat, offset):
+    inputs = [
+        Packet("v", START + (t + offset) * MS, START + (t + 3) * MS, {"v": 1.0}, {})
+        for t in range(0, 20_000, input_beat)
+    ]
+    outputs = [
+        Packet("pos", START + t * MS, START + (t + 2) * MS, {}, {"pos": t / 1000})
+        for t in range(0, 20_000, output_beat)
+    ]
+    result = Run(CART, inputs + outputs)
+    assert result.warnings[Cause.WRONG_CLOCK].startswith("v is stamped")
+    assert len(result.estimates) == len(outputs) and not any(e.fault for e in result.estimates)
+
+
+def test_a_later_value_under_the_stamp_of_a_nan_is_frozen():
+    unknown = Packet("pos", START, START, {}, {"pos": math.nan})
+    result = Run(CART, [unknown, unknown._replace(arrival=START + 300 * MS, outputs={"pos": 5})])
+    assert Cause.FROZEN_STAMP in result.drops and result.estimates[-1].lower[0] == -50
+
+
+def test_an_input_that_loses_every_second_message_or_stops_is_not_held():
+    times = [*range(0, 1000, 100), *range(1000, 9000, 200)]
+    inputs = [Packet("v", START + t * MS, START + t * MS, {"v": 0.0}, {}) for t in times]
+    stamps = [START + t * MS for t in range(8950, 13_000, 100)]
+    result = Run(CART, inputs + [Packet("pos", t, t, {}, {"pos": 0}) for t in stamps])
+    assert next(e for e in result.estimates if e.stamp == stamps[0]).inputs == [(-2, 2)]
+    assert result.drops[Cause.SKIPPED_BEAT] == 39 + 1

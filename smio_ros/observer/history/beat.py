@@ -19,5 +19,7 @@ class Beat(NamedTuple):
         if trust and 4 * abs(gap - usual) <= usual:
             soonest = min(gap, soonest + (usual - soonest) // 32)
             return Beat(usual + (gap - usual) // 8, soonest, trust + (trust < _MOST_TRUST))
+        if trust and any(4 * abs(gap - beats * usual) <= usual for beats in (2, 3)):
+            return self  # just what a loss leaves, however often
         trust -= 1 if gap > usual else 2  # a loss explains a long gap, but not a short one
         return Beat(usual, soonest, trust) if trust > 0 else Beat(gap, gap, 1)

@@ -12,6 +12,8 @@ from ..abstraction.system import less_noise
 from .beat import SKIP, TRUST_NEEDED, Beat
 from .timeline import LONGEST_BRIDGE, NEVER, Timeline, usable
 
+_STOPPED = 20  # beats
+
 
 @dataclass(slots=True)
 class Reading:
@@ -156,11 +158,23 @@ class InputTrack(Track):
             if noise != self._noise:
                 self._bound(reading, noise)
         held = self._holds(before := self.readings[first - 1], start)
+        if (
+            not (held or given)
+            and self._counted <= before.stamp
+            and self._has_stopped(before, start)
+        ):
+            skipped, self._counted = 1, before.stamp + 1  # no next value may come to tell of it
         is_usual = len(given) == 1 and before.until >= given[0].stamp and given[0].until > seen
         value = given[0].interval if is_usual else self.during(start, end, seen)
         if last is None or (held and not self.observed):
             return value, None, skipped
         return value, self._on_the_way(last, before, held), skipped
+
+    def _has_stopped(self, last: Reading, now: int) -> bool:
+        usual, _, trust = last.beat
+        return (
+            trust >= max(1, self._steady) and _STOPPED < (now - last.stamp) / usual < LONGEST_BRIDGE
+        )
 
     def _on_the_way(self, last: int, before: Reading, is_held: bool) -> Interval | None:
         start, end = self._timeline.opening(last), self._timeline.opening(last + 1)
