@@ -93,5 +93,5 @@ def test_the_wheeled_example_gives_odometry_from_the_husky_bag(graph):
     odometry = graph.listen(Odometry, "/smio/odometry")
     graph.wait(lambda: process.popen.poll() is not None, seconds=200)
     assert process.popen.poll() == 0 and "datum: {latitude: 42.37" in process.output
-    assert len(odometry) > 5000 and "fault" not in process.output
+    assert len(odometry) > 5000 and "contradicted" not in process.output
     assert max(math.hypot(m.pose.pose.position.x, m.pose.pose.position.y) for m in odometry) > 100

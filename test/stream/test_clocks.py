@@ -158,5 +158,5 @@ def test_an_input_that_loses_every_second_message_or_stops_is_not_held():
     inputs = [Packet("v", START + t * MS, START + t * MS, {"v": 0.0}, {}) for t in times]
     stamps = [START + t * MS for t in range(8950, 13_000, 100)]
     result = Run(CART, inputs + [Packet("pos", t, t, {}, {"pos": 0}) for t in stamps])
-    assert next(e for e in result.estimates if e.stamp == stamps[0]).inputs == [(-2, 2)]
+    assert next(e for e in result.estimates if e.time > 8.9).inputs == [(-2, 2)]
     assert result.drops[Cause.SKIPPED_BEAT] == 39 + 1
