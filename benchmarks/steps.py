@@ -87,8 +87,12 @@ def _ratio(label: str, ours: Array, other: Array, middle: Callable = np.median) 
 
 
 def _tail(model: Model, blocks: int) -> Measure:
-    """Two runs do the same work, so the lesser time of each step leaves out other processes."""
-    first, second = _in_turns(*(observer_timer(model, True) for _ in range(2)), blocks)
+    """Two runs do the same work, so the lesser time of each step leaves out other processes.
+
+    They do not take turns, which would make every twentieth step start with cold caches.
+    """
+    timers = (observer_timer(model, True) for _ in range(2))
+    first, second = (np.array([timer() for _ in range(blocks * _BLOCK)]) for timer in timers)
     plain, best = (np.percentile(t, 99) / np.median(t) for t in (first, np.minimum(first, second)))
     label = f"p99 over the median, of steps with readings: {model.name}"
     return label, plain, f"{best:.2f} with the lesser of two runs of each step"

@@ -89,7 +89,7 @@ class Horizon:
         rarity = step - min([heard.get(output, -1) for output in readings], default=step - 1)
         keyframes = [*past.keyframes, Keyframe(step, gaps, rows, relation, samples, rarity)]
         shares = [*shares, spacing.FIRST_SHARE]
-        dropped = spacing.to_drop(keyframes, shares, self._most, far_enough)
+        dropped = spacing.to_drop(keyframes, shares, self._most, far_enough, layout.carried)
         boxes = self._drop(dropped, keyframes, past.boxes, shares)
         boxes[-1] = layout.sides(belief.box)
 

@@ -13,7 +13,7 @@ from .layout import Layout
 from .spacing import FEWEST
 
 _THOROUGH_EVERY = 4  # steps
-_NEAR_PAST = 7  # keyframes, or a third of them
+_NEAR_PAST = 6  # keyframes, or a third of them
 _AT_ONCE = 4  # variables
 _WORTH_SOLVING = 0.01  # of a variable's width
 _MEMORY = 0.7

@@ -8,7 +8,8 @@ from ...abstraction.belief import Keyframe
 from ...abstraction.solver import Array
 
 FEWEST = 10
-_DENSE = 20  # the most with no slow sensor, unless the user has raised the horizon
+# The most with no slow sensor, unless the user has raised the horizon. A wide part's cost more.
+_DENSE, _DENSE_AND_WIDE, _WIDE = 20, 16, 5  # the last is in carried variables
 FIRST_SHARE = 0.3
 # Of a state's width, for each keyframe that `horizon` allows. Where every step is a keyframe, every
 # step pays for them, so less must do.
@@ -29,16 +30,19 @@ def reaches_far_enough(keyframes: Sequence[Keyframe], table: Array, states: Box,
 
 
 def to_drop(
-    keyframes: Sequence[Keyframe], shares: Sequence[float], most: int, far_enough: bool
+    keyframes: Sequence[Keyframe],
+    shares: Sequence[float],
+    most: int,
+    far_enough: bool,
+    carried: int,
 ) -> list[int]:
     """Places among the keyframes, in falling order. The last is new, and stays."""
     older = len(keyframes) - 1
     if older > FEWEST and far_enough:
         return [1, 0] if older > FEWEST + 1 else [0]
+    dense = _DENSE_AND_WIDE if carried >= _WIDE else _DENSE
     # With no slow sensor to wait for, every step pays for the far past, and gets less from it.
-    if older <= most and (
-        older <= _DENSE or most > Settings.horizon or _has_slow_sensor(keyframes)
-    ):
+    if older <= most and (older <= dense or most > Settings.horizon or _has_slow_sensor(keyframes)):
         return []
     # A keyframe is worth more the longer the gap that it would leave is for its age, the more the
     # bounds have lately rested on it, and the rarer its readings are.
