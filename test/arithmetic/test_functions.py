@@ -128,7 +128,9 @@ def test_a_range_or_a_bearing_holds_and_is_near_the_best_plane_with_no_lp(text, 
         rest = z - sum(slope * (x, y)[index] for slope, index in terms)
         assert lower <= rest.min() and rest.max() <= upper
         rows = np.block([[x, -x], [y, -y], [x**0, 0 * x], [0 * x, -(x**0)]]).T
-        best = linprog([0, 0, -1, 1], rows, np.concatenate([z, -z]), bounds=(None, None)).fun
+        best = linprog(
+            [0, 0, -1, 1], rows, np.concatenate([z, -z]), bounds=(None, None), method="highs"
+        ).fun
         ratios.append((upper - lower) / best)
     assert np.median(ratios) < most
 

@@ -47,7 +47,9 @@ def test_bounds_hold_the_exact_optimum_and_come_close(seed, solver):
     rows = np.vstack([matrix, -matrix]) * radius
     room = np.concatenate([table[:, -1] - middle, table[:, -1] + middle])
     for index, unit in enumerate(np.eye(COUNT)):
-        low, high = (s * linprog(s * unit, rows, room, bounds=(-1, 1)).fun for s in (1, -1))
+        low, high = (
+            s * linprog(s * unit, rows, room, bounds=(-1, 1), method="highs").fun for s in (1, -1)
+        )
         ours = np.clip((found[index] - centre[index]) / radius[index], -1, 1)
         assert ours[0] <= low + 1e-7 and high - 1e-7 <= ours[1]
         assert ours[1] - ours[0] < {"kernel": 1.02, "osqp": 1.05}[solver] * (high - low)

@@ -52,7 +52,10 @@ def exact_bounds(matrix, noise, burst, rows):
     problem = np.vstack([steps, -steps]), np.tile(noise, 2 * count - 2)
     costs = np.eye(6 * count)[3 * count - 3 : 3 * count]
     return np.array(
-        [[s * linprog(s * c, *problem, bounds=box).fun for c in costs] for s in (1, -1)]
+        [
+            [s * linprog(s * c, *problem, bounds=box, method="highs").fun for c in costs]
+            for s in (1, -1)
+        ]
     )
 
 
