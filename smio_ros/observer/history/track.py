@@ -172,9 +172,8 @@ class InputTrack(Track):
 
     def _has_stopped(self, last: Reading, now: int) -> bool:
         usual, _, trust = last.beat
-        return (
-            trust >= max(1, self._steady) and _STOPPED < (now - last.stamp) / usual < LONGEST_BRIDGE
-        )
+        is_steady = trust >= max(1, self._steady) and not self._doubts  # or a loss explains it
+        return is_steady and _STOPPED < (now - last.stamp) / usual < LONGEST_BRIDGE
 
     def _on_the_way(self, last: int, before: Reading, is_held: bool) -> Interval | None:
         start, end = self._timeline.opening(last), self._timeline.opening(last + 1)
