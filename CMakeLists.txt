@@ -39,9 +39,9 @@ if(NOT SMIO_MESSAGES_ONLY)
   # The kernel is optional: without it, OSQP does its job.
   find_package(Python3 COMPONENTS Interpreter Development.Module)
   if(Python3_Development.Module_FOUND AND CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
-    Python3_add_library(_kernel MODULE WITH_SOABI smio_ros/observer/abstraction/kernel.c)
+    Python3_add_library(_kernel MODULE WITH_SOABI smio_ros/policy/kernel.c)
     target_compile_options(_kernel PRIVATE -O3)
-    install(TARGETS _kernel DESTINATION "${PYTHON_INSTALL_DIR}/smio_ros/observer/abstraction")
+    install(TARGETS _kernel DESTINATION "${PYTHON_INSTALL_DIR}/smio_ros/policy")
   endif()
 
   install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)

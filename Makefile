@@ -7,7 +7,7 @@ EXTRAS ?= ros,dev
 
 setup: $(VENV)/.messages
 
-$(VENV)/.packages: setup.py smio_ros/observer/abstraction/kernel.c
+$(VENV)/.packages: setup.py smio_ros/policy/kernel.c
 	$(PYTHON) -m venv $(VENV)
 	@echo "Installing into $(VENV). The first time, this takes a minute or two."
 	$(VENV)/bin/python -m pip install --quiet --editable ".[$(EXTRAS)]"

@@ -39,8 +39,8 @@ setup(
     # Where there is no compiler, the install goes on without it, and OSQP does its job.
     ext_modules=[
         Extension(
-            "smio_ros.observer.abstraction._kernel",
-            ["smio_ros/observer/abstraction/kernel.c"],
+            "smio_ros.policy._kernel",
+            ["smio_ros/policy/kernel.c"],
             extra_compile_args=["-O3"],
             optional=True,
         )

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from smio_ros import load_model
+from smio_ros.arithmetic.arrays import Array
+from smio_ros.logs.csv_log import CsvOptions
+from smio_ros.logs.replay import Scored, open_log, replay
 from smio_ros.model.loader import model_from_text
 from smio_ros.model.types import Model
-from smio_ros.observer.abstraction.solver import Array
-from smio_ros.observer.history.stepper import Stepper
-from smio_ros.offline.csv_log import CsvOptions
-from smio_ros.offline.replay import Scored, open_log, replay
-from smio_ros.stream.drops import Drops
+from smio_ros.observer.stepper import Stepper
+from smio_ros.timing.drops import Drops
 
 # Recorded data belongs to others, so it is not in this repository.
 DATA = Path(os.environ.get("SMIO_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))

@@ -10,7 +10,7 @@ import codac
 
 from smio_ros.arithmetic.expression import Expression
 from smio_ros.model.types import Model
-from smio_ros.observer.abstraction.system import System
+from smio_ros.proof.system import System
 
 
 def _translated(expression: Expression, names: Mapping[str, Any]) -> Any:

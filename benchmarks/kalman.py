@@ -13,12 +13,12 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 
+from smio_ros.arithmetic.arrays import Array
 from smio_ros.arithmetic.function import Function
 from smio_ros.arithmetic.operations import wrap
 from smio_ros.model.types import Model
-from smio_ros.observer.abstraction.solver import Array
-from smio_ros.observer.abstraction.system import System
-from smio_ros.offline.simulation import Row
+from smio_ros.proof.system import System
+from smio_ros.simulation.plant import Row
 
 _TUNING_READINGS, _MOST_TUNING_ROWS = 600, 3000
 

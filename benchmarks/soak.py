@@ -14,15 +14,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from smio_ros import load_model
+from smio_ros.logs.log import Record, Truth
+from smio_ros.logs.replay import replay
 from smio_ros.model.loader import model_from_text
 from smio_ros.model.types import Model
-from smio_ros.observer.history.stepper import Stepper
-from smio_ros.offline.log import Record, Truth
-from smio_ros.offline.replay import replay
-from smio_ros.offline.simulation import Plant
-from smio_ros.offline.summary import Summary
-from smio_ros.stream.drops import Drops
-from smio_ros.stream.packet import Packet
+from smio_ros.observer.stepper import Stepper
+from smio_ros.reports.summary import Summary
+from smio_ros.simulation.plant import Plant
+from smio_ros.timing.drops import Drops
+from smio_ros.timing.packet import Packet
 
 STEPS = 1_000_000
 _LOST, _NAN, _LATE = 0.02, 0.01, 0.002  # of each topic's messages

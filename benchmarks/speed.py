@@ -3,12 +3,11 @@
 import argparse
 from collections.abc import Iterator
 
-from . import release, soak, steps, transport
+from . import soak, steps, transport
 
 
 def _measures(quick: bool) -> Iterator[steps.Measure]:
     yield from steps.measures()
-    yield from release.measures()
     yield transport.latency()
     yield from map(transport.rate, ("joint", "arm", "arm"), (1000, 250, 500))
     count = 30_000 if quick else soak.STEPS

@@ -10,10 +10,10 @@ import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 
 from smio_ros import Observer, load_model
+from smio_ros.arithmetic.arrays import Array
 from smio_ros.model.loader import model_from_text
 from smio_ros.model.types import Model
-from smio_ros.observer.abstraction.solver import Array
-from smio_ros.offline.simulation import Plant
+from smio_ros.simulation.plant import Plant
 
 from .codac_filter import CodacFilter
 

@@ -13,8 +13,8 @@ from sensor_msgs.msg import JointState
 
 from smio_ros import load_model
 from smio_ros.msg import IntervalEstimate
-from smio_ros.offline.simulation import Plant
 from smio_ros.ros.messages import fill
+from smio_ros.simulation.plant import Plant
 
 from .graph import Graph
 from .steps import Measure, observer_timer

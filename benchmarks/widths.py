@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 from smio_ros import load_model
 from smio_ros.arithmetic import interval as iv
+from smio_ros.logs.replay import Scored
 from smio_ros.model.types import Model
-from smio_ros.offline.replay import Scored
-from smio_ros.offline.simulation import Row
-from smio_ros.offline.summary import Summary
+from smio_ros.reports.summary import Summary
+from smio_ros.simulation.plant import Row
 
 from .cases import CASES, CORA_FINAL_WIDTHS, DATA, Case, replayed
 from .codac_filter import CodacFilter

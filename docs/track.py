@@ -8,10 +8,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from smio_ros import Observer, load_model
-from smio_ros.offline.plot.panels import BAND, TRUTH
-from smio_ros.offline.plot.recording import Recording
-from smio_ros.offline.plot.track import SWEPT, Track, pose_of
-from smio_ros.offline.simulation import Plant
+from smio_ros.reports.plot.panels import BAND, TRUTH
+from smio_ros.reports.plot.recording import Recording
+from smio_ros.reports.plot.track import SWEPT, TopView, pose_of
+from smio_ros.simulation.plant import Plant
 
 model = load_model("outdoor")
 observer, recording = Observer(model), Recording(model)
@@ -21,7 +21,7 @@ for time, inputs, outputs, truth in itertools.islice(Plant(model), 2300):
 
 figure = Figure(figsize=(9, 3.2), constrained_layout=True)
 whole, end = figure.subplots(1, 2, gridspec_kw={"width_ratios": (5, 3)})
-track = Track(model, pose_of(model) or {}, recording.series())
+track = TopView(model, pose_of(model) or {}, recording.series())
 track.draw_whole(whole)
 track.draw_end(end)
 whole.set_title("Wheel speed, a biased gyro, 1 Hz fixes, no compass", loc="left", fontsize="medium")

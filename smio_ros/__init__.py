@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .errors import SmioError
+    from .logs.learned_file import load_learned, save_learned
+    from .messages.results import envelopes_from_message
     from .model.loader import load_model
-    from .observer.faults.estimate import Estimate, Fault, Status
-    from .observer.learning.envelope import Envelope
+    from .observer.estimate import Estimate, Fault, Status
     from .observer.observer import Observer
-    from .offline.learned_file import load_learned, save_learned
-    from .stream.results import envelopes_from_message
+    from .proof.learned.envelope import Envelope
 
 __version__ = "0.1.0"
 __all__ = [
@@ -36,16 +36,16 @@ __path__ = [*extend_path(__path__, __name__), str(GENERATED_FOLDER)]
 
 # Loaded on first use, so that a node that wants only the messages does not wait for SciPy.
 _HOMES = {
-    "Envelope": "observer.learning.envelope",
-    "Estimate": "observer.faults.estimate",
-    "Fault": "observer.faults.estimate",
+    "Envelope": "proof.learned.envelope",
+    "Estimate": "observer.estimate",
+    "Fault": "observer.estimate",
     "Observer": "observer.observer",
     "SmioError": "errors",
-    "Status": "observer.faults.estimate",
-    "envelopes_from_message": "stream.results",
-    "load_learned": "offline.learned_file",
+    "Status": "observer.estimate",
+    "envelopes_from_message": "messages.results",
+    "load_learned": "logs.learned_file",
     "load_model": "model.loader",
-    "save_learned": "offline.learned_file",
+    "save_learned": "logs.learned_file",
 }
 
 

@@ -6,17 +6,17 @@ import re
 import time
 from pathlib import Path
 
+from ..calibration.bounds import Bounds, find_bounds
+from ..calibration.calibration import Calibration, Outcome, unmeasured
+from ..calibration.report import CAVEAT, report, shortfalls
+from ..calibration.rewriting import Rewriting
+from ..calibration.track import KeptLog, track_of
+from ..calibration.workers import TimeUp
 from ..errors import SmioError
 from ..files import written_whole
+from ..logs.replay import open_log
 from ..model.loader import load_model
 from ..model.types import Model
-from ..offline.calibration.bounds import Bounds, find_bounds
-from ..offline.calibration.calibration import Calibration, Outcome, unmeasured
-from ..offline.calibration.report import CAVEAT, report, shortfalls
-from ..offline.calibration.rewriting import Rewriting
-from ..offline.calibration.track import KeptLog, track_of
-from ..offline.calibration.workers import TimeUp
-from ..offline.replay import open_log
 from . import options
 from .progress import Progress
 

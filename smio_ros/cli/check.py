@@ -6,10 +6,10 @@ from collections.abc import Iterable
 
 from ..arithmetic.function import Plane
 from ..model.loader import load_model
-from ..observer.abstraction.system import System
 from ..observer.advice import outputs_that_see
-from ..observer.step.paper.stability import Analysis
-from ..offline.summary import table
+from ..paper.stability import Analysis
+from ..proof.system import System
+from ..reports.summary import table
 from . import options
 
 

@@ -12,18 +12,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import SmioError
+from ..messages.results import envelopes_from_message
 from ..model.loader import load_model
 from ..model.types import Model
-from ..observer.faults.estimate import Status
-from ..offline.plot import Plot
-from ..offline.summary import table
+from ..observer.estimate import Status
+from ..reports.plot import Plot
+from ..reports.summary import table
 from ..ros import require_ros, spare_domain, stay_on_this_machine
-from ..stream.results import envelopes_from_message
 from . import options
 from .progress import Progress
 
 if TYPE_CHECKING:
-    from ..ros.demo_recorder import DemoRecorder, Seen
+    from ..ros.tools.demo_recorder import DemoRecorder, Seen
 
 _MODEL = "worn_joint"
 _WEAR_AT, _DURATION = 30.0, 45.0  # seconds; the model's simulation section sets the first
@@ -72,8 +72,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _watch(rate: float) -> "DemoRecorder":
-    from ..ros.demo_recorder import DemoRecorder
     from ..ros.runtime import ros_context, spin
+    from ..ros.tools.demo_recorder import DemoRecorder
 
     def now() -> str:
         return (

@@ -6,17 +6,17 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ..arithmetic import interval as iv
+from ..calibration.ranking import LOOSER, Ranking, rank
+from ..calibration.track import KeptLog
 from ..errors import SmioError
+from ..logs.log import Record
+from ..logs.replay import open_log
 from ..model.loader import load_model
 from ..model.types import Model
 from ..observer.advice import NEARLY_ALL
-from ..offline.calibration.track import KeptLog
-from ..offline.log import Record
-from ..offline.ranking import LOOSER, Ranking, rank
-from ..offline.replay import open_log
-from ..offline.simulation import Plant
-from ..offline.summary import table
-from ..stream.packet import Packet
+from ..reports.summary import table
+from ..simulation.plant import Plant
+from ..timing.packet import Packet
 from . import options
 from .progress import Progress
 

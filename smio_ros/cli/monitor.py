@@ -11,8 +11,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     require_ros()
-    from ..ros.monitor import NAME, main
     from ..ros.parameter_files import warn_of_lost_files
+    from ..ros.tools.monitor import NAME, main
 
     ros_args = arguments.ros_args
     return main(["smio", *ros_args], lambda node: warn_of_lost_files(node, NAME, ros_args))

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..errors import SmioError
+from ..logs.cells import DATE_ORDERS
+from ..logs.csv_log import CsvOptions
 from ..model.settings import SETTINGS, checked
 from ..model.types import TIME_UNITS
-from ..offline.cells import DATE_ORDERS
-from ..offline.csv_log import CsvOptions
 
 
 def add_model(parser: argparse.ArgumentParser, optional: bool = False) -> None:

@@ -18,6 +18,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     model = load_model(arguments.model) if arguments.model else None
     require_ros()
-    from ..ros.player import play
+    from ..ros.tools.player import play
 
     return play(arguments.bag, model, arguments.rate, arguments.clock, arguments.ros_args)

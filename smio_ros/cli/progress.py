@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Callable
 
-from ..stream.drops import Cause, Drops
+from ..timing.drops import Cause, Drops
 
 
 class Progress:

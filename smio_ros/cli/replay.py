@@ -6,15 +6,15 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ..errors import SmioError
+from ..logs.learned_file import load_learned, save_learned
+from ..logs.replay import open_log, replay
 from ..model.loader import load_model
-from ..observer.history.stepper import Stepper
-from ..offline.learned_file import load_learned, save_learned
-from ..offline.outputs import result_writer
-from ..offline.plot import Plot
-from ..offline.prediction_score import PredictionScore
-from ..offline.replay import open_log, replay
-from ..offline.summary import Summary
-from ..stream.drops import Drops
+from ..observer.stepper import Stepper
+from ..reports.outputs import result_writer
+from ..reports.plot import Plot
+from ..reports.prediction_score import PredictionScore
+from ..reports.summary import Summary
+from ..timing.drops import Drops
 from . import options
 from .progress import Progress
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from ..model.loader import load_model
 from ..model.types import Model
-from ..offline.outputs import log_table, write_log
-from ..offline.simulation import NOISE_KINDS, Plant, Row
+from ..reports.outputs import log_table, write_log
 from ..ros import require_ros, stay_on_this_machine
+from ..simulation.plant import NOISE_KINDS, Plant, Row
 from . import options
 from .progress import Progress
 
@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.isolated:
             stay_on_this_machine()
         require_ros()
-        from ..ros.simulator import simulate
+        from ..ros.tools.simulator import simulate
 
         return simulate(model, rows, arguments.rate, arguments.isolated, arguments.ros_args)
     with Progress(quiet=not arguments.output) as progress:

@@ -1,1 +1,1 @@
-"""The observer: abstraction, propagation, update, horizon, learning, faults and stability."""
+"""Stepping, faults, learning, look-ahead, and what a step reports."""

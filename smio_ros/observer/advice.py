@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from ..arithmetic import interval as iv
 from ..model.settings import Settings
 from ..model.types import Model, State, Unknown
-from .faults.estimate import Estimate
-from .learning.envelope import Envelope
+from ..proof.learned.envelope import Envelope
+from .estimate import Estimate
 
 NEARLY_ALL = 0.8  # of a range
 _SILENT = 3.0  # times the longest gap between an output's readings

@@ -9,13 +9,13 @@ from ..arithmetic import angles
 from ..arithmetic import interval as iv
 from ..arithmetic.interval import Box, Interval
 from ..model.types import Input
-from .abstraction.belief import StepData
-from .abstraction.partition import Part
-from .abstraction.system import System
-from .faults.estimate import Findings, Verdict
-from .faults.parts import Memories, Parts
-from .history.ledger import Ledger
-from .history.timeline import LONGEST_BRIDGE, NEVER, Timeline
+from ..proof.belief import StepData
+from ..proof.partition import Part
+from ..proof.system import System
+from ..timing.ledger import Ledger
+from ..timing.timeline import LONGEST_BRIDGE, NEVER, Timeline
+from .estimate import Findings, Verdict
+from .parts import Memories, Parts
 from .report import Result
 
 # Where an input will be: at all times, or from each stamp until the next.

@@ -6,7 +6,7 @@ from ..arithmetic import angles
 from ..arithmetic import interval as iv
 from ..arithmetic.interval import Box, Interval
 from ..errors import SmioError, suggest
-from .abstraction.system import System
+from ..proof.system import System
 
 
 def check_bounds(where: str, side: Interval, limits: Interval, wraps: bool = False) -> None:

@@ -10,12 +10,12 @@ import numpy as np
 from ..arithmetic.interval import Interval
 from ..errors import SmioError, suggest
 from ..model.types import Input, Model
-from .faults.estimate import Estimate
+from ..proof.learned.envelope import Envelope
+from ..timing.timeline import LATEST_TIME, SECOND
+from .estimate import Estimate
 from .forecast import Promise
 from .given_bounds import check_bounds
-from .history.stepper import Stepper
-from .history.timeline import LATEST_TIME, SECOND
-from .learning.envelope import Envelope
+from .stepper import Stepper
 
 Values = Mapping[str, float | None]
 Promised = float | Interval | Mapping[float, float | Interval]

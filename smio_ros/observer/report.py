@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from .abstraction.system import System
-from .faults.estimate import Estimate, Findings, OutputCheck, Status
+from ..proof.system import System
+from .estimate import Estimate, Findings, OutputCheck, Status
 
 
 class Result(NamedTuple):

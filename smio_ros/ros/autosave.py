@@ -7,10 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import SmioError
-from ..observer.abstraction.belief import Sample
-from ..observer.history.stepper import Stepper
-from ..observer.learning.envelope import Envelope
-from ..offline.learned_file import load_with_datum, save_learned
+from ..logs.learned_file import load_with_datum, save_learned
+from ..observer.stepper import Stepper
+from ..proof.belief import Sample
+from ..proof.learned.envelope import Envelope
 
 
 class Autosave:

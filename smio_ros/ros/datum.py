@@ -8,9 +8,9 @@ from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from ..errors import SmioError
+from ..logs.datum_file import load_datum, save_datum
+from ..messages.geodesy import Datum
 from ..model.types import Geodetic, Model
-from ..offline.datum_file import load_datum, save_datum
-from ..stream.geodesy import Datum
 from .parameters import Parameters
 from .publishers import LATCHED
 

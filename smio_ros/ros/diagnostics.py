@@ -9,12 +9,12 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from ..observer.abstraction.proposers import solver_name
 from ..observer.advice import Advice
-from ..observer.faults.estimate import Estimate, Status
-from ..observer.history.stepper import Stepper
-from ..observer.history.timeline import SECOND
-from ..stream.drops import Cause, Drops
+from ..observer.estimate import Estimate, Status
+from ..observer.stepper import Stepper
+from ..policy.proposers import solver_name
+from ..timing.drops import Cause, Drops
+from ..timing.timeline import SECOND
 from .subscriber import Subscriber
 
 _WARN_EVERY = 5.0  # seconds, for each cause

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from ..errors import SmioError
-from ..observer.history.timeline import SECOND
+from ..timing.timeline import SECOND
 
 
 def message_class(name: str) -> Any:

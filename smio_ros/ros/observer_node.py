@@ -11,9 +11,9 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ..errors import SmioError
+from ..messages.geodesy import Datum
 from ..model.loader import load_model
-from ..observer.history.stepper import Stepper
-from ..stream.geodesy import Datum
+from ..observer.stepper import Stepper
 from .autosave import Autosave
 from .datum import DatumPublisher
 from .diagnostics import Diagnostics

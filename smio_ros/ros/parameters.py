@@ -9,8 +9,8 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ..errors import SmioError
+from ..messages.odometry import CHILD_FRAME, FRAME
 from ..model.settings import SETTINGS, Settings, checked, number_within, truth_value
-from ..stream.odometry import CHILD_FRAME, FRAME
 
 
 class Option(NamedTuple):

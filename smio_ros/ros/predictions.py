@@ -7,9 +7,9 @@ from rclpy.node import Node
 
 from smio_ros.msg import IntervalEstimate
 
-from ..observer.history.stepper import Stepper
-from ..observer.history.timeline import SECOND
-from ..stream.results import estimate_fields
+from ..messages.results import estimate_fields
+from ..observer.stepper import Stepper
+from ..timing.timeline import SECOND
 from .messages import fill
 from .parameters import Parameters
 

@@ -20,17 +20,17 @@ from smio_ros.msg import (
 )
 
 from ..errors import SmioError, suggest
-from ..observer.faults.estimate import Estimate, Status
-from ..observer.history.stepper import Stepper
-from ..observer.history.timeline import SECOND
-from ..stream.odometry import OdometryFields
-from ..stream.results import (
+from ..messages.odometry import OdometryFields
+from ..messages.results import (
     consistency_fields,
     estimate_fields,
     piecewise_fields,
     variable_status_fields,
     without_breaks,
 )
+from ..observer.estimate import Estimate, Status
+from ..observer.stepper import Stepper
+from ..timing.timeline import SECOND
 from .messages import fill
 from .parameters import Parameters
 from .transform import Broadcaster

@@ -10,7 +10,7 @@ from smio_ros.srv import QueryEnvelope, Reset
 
 from ..arithmetic.interval import Interval
 from ..errors import SmioError, suggest
-from ..observer.history.stepper import Stepper
+from ..observer.stepper import Stepper
 from .autosave import Autosave
 
 Answer = Callable[[Any, Any], None]

@@ -9,14 +9,14 @@ from typing import Any
 from rclpy.node import Node
 
 from ..errors import SmioError
+from ..messages.decoder import Decoder, signals_by_topic
+from ..messages.geodesy import Datum
 from ..model.types import Input
-from ..observer.faults.estimate import Estimate
-from ..observer.history.stepper import Stepper
-from ..observer.history.timeline import LATEST_TIME, SECOND
-from ..stream.decoder import Decoder, signals_by_topic
-from ..stream.drops import Cause
-from ..stream.geodesy import Datum
-from ..stream.stream import MOST_PENDING, Stream
+from ..observer.estimate import Estimate
+from ..observer.stepper import Stepper
+from ..observer.stream import MOST_PENDING, Stream
+from ..timing.drops import Cause
+from ..timing.timeline import LATEST_TIME, SECOND
 from .diagnostics import Diagnostics
 from .parameters import Parameters
 from .predictions import Predictions

@@ -9,7 +9,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
 from ..errors import SmioError
-from ..stream.decoder import Decoder, declared_type
+from ..messages.decoder import Decoder, declared_type
 from .messages import message_class
 
 Info = dict[str, Any]

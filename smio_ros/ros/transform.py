@@ -10,12 +10,12 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from scipy.spatial.transform import Rotation
 
+from ..arithmetic.arrays import Array
 from ..errors import SmioError
+from ..messages.results import Fields
+from ..messages.stamps import nanoseconds
 from ..model.types import Model
-from ..observer.abstraction.solver import Array
-from ..observer.history.timeline import SECOND
-from ..stream.results import Fields
-from ..stream.stamps import nanoseconds
+from ..timing.timeline import SECOND
 from .messages import fill, message_class
 from .parameters import Parameters
 

@@ -9,7 +9,7 @@ from typing import Any
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
-from ..observer.history.timeline import SECOND
+from ..timing.timeline import SECOND
 
 _MOST_TAKEN = 250  # from each topic between two steps
 

@@ -11,9 +11,9 @@ from smio_ros.arithmetic import interval as iv
 from smio_ros.arithmetic.expression import variable
 from smio_ros.arithmetic.function import Function
 from smio_ros.arithmetic.parser import parse
-from smio_ros.observer.abstraction.abstraction import Abstraction
-from smio_ros.observer.abstraction.mesh import Mesh
-from smio_ros.observer.step.enclosure import decomposition
+from smio_ros.policy.mesh import Mesh
+from smio_ros.proof.planes.abstraction import Abstraction
+from smio_ros.proof.planes.enclosure import decomposition
 from support.random_models import BOUNDED
 
 SHAPES = [*BOUNDED, "sqrt({a}^2 + ({b} - 1)^2)", "sqrt({a}^2 + {b}^2 + 0.3)"]

@@ -13,12 +13,12 @@ from scipy.signal import lfilter
 from smio_ros import load_model
 from smio_ros.arithmetic.expression import Expression, variable
 from smio_ros.arithmetic.operations import OPERATIONS
-from smio_ros.offline.calibration.arrays import evaluate
-from smio_ros.offline.calibration.bounds import find_bounds
-from smio_ros.offline.calibration.from_truth import measure
-from smio_ros.offline.calibration.track import KeptLog, track_of
-from smio_ros.offline.log import Record, Truth
-from smio_ros.stream.packet import Packet
+from smio_ros.calibration.arrays import evaluate
+from smio_ros.calibration.bounds import find_bounds
+from smio_ros.calibration.from_truth import measure
+from smio_ros.calibration.track import KeptLog, track_of
+from smio_ros.logs.log import Record, Truth
+from smio_ros.timing.packet import Packet
 from support import (
     assert_sound,
     example,
@@ -236,7 +236,7 @@ def test_the_time_limit_writes_what_was_verified_or_nothing(smio, monkeypatch):
     def endless(*_):
         time.sleep(600)
 
-    monkeypatch.setattr("smio_ros.offline.calibration.calibration.fit", endless)
+    monkeypatch.setattr("smio_ros.calibration.calibration.fit", endless)
     write_guess("joint", [LOW] * 6)
     write_log(smio, "joint", 40, truth=False)
     assert "nothing was verified" in smio(
@@ -253,7 +253,7 @@ def test_ctrl_c_writes_what_was_verified_and_leaves_no_process(smio):
     write_log(smio, "joint", 300, truth=False)
     code = """import signal, sys, time
 from smio_ros.cli import main, progress
-from smio_ros.offline.calibration import trials
+from smio_ros.calibration import trials
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 trials.Trials.score = lambda *_: time.sleep(600)
 progress.Progress.show = lambda _, text: print(text, flush=True)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from smio_ros import Observer
-from smio_ros.offline.summary import Summary
+from smio_ros.reports.summary import Summary
 from support import ROOT, biased, example, example_text, model_of, run, simulated
 
 UNTIDY = ROOT / "test/data/untidy"

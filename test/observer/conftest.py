@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from smio_ros.observer.abstraction.proposers import solver_name
+from smio_ros.policy.proposers import solver_name
 
 
 @pytest.fixture(params=["kernel", "osqp"])

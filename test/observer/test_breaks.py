@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.cases import replayed
 from smio_ros import Observer, SmioError, load_learned, save_learned
-from smio_ros.observer.abstraction.belief import Sample
+from smio_ros.proof.belief import Sample
 from support import example, model_of, recorded, run, simulated
 
 BREAKS = {

@@ -10,9 +10,9 @@ import pytest
 
 from smio_ros import Observer, load_learned, save_learned
 from smio_ros.arithmetic.function import Function
-from smio_ros.observer.abstraction.proposers import KernelProposer
-from smio_ros.observer.abstraction.solver import Solver
-from smio_ros.observer.step.horizon import spacing
+from smio_ros.policy import spacing
+from smio_ros.policy.proposers import KernelProposer
+from smio_ros.policy.solver import Solver
 from support import assert_sound, example, late_widths, run, simulated
 from support.plant import plant_rows
 from support.random_models import random_model

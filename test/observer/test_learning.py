@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from smio_ros import Observer, SmioError, load_learned, load_model, save_learned
-from smio_ros.observer.abstraction.belief import Sample
+from smio_ros.proof.belief import Sample
 from support import ROOT, assert_sound, example, late_widths, model_of, run, simulated
 
 JOINT = example("joint")

@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import linprog
 
 from smio_ros.arithmetic.interval import Empty
-from smio_ros.observer.abstraction.linear_program import LinearProgram
-from smio_ros.observer.abstraction.solver import always
+from smio_ros.proof.choices import always
+from smio_ros.proof.keyframes.linear_program import LinearProgram
 from support import example, run, simulated
 
 BLOCKS, HEIGHT, WIDTH = 3, 4, 3

@@ -8,8 +8,8 @@ import pytest
 from scipy.optimize import linprog
 
 from smio_ros import Fault, Observer, Status
-from smio_ros.observer.abstraction.linear_program import LinearProgram
-from smio_ros.observer.step import sectors
+from smio_ros.proof.keyframes.linear_program import LinearProgram
+from smio_ros.proof.step import sectors
 from support import assert_sound, biased, example, late_widths, misses, model_of, run, simulated
 from support.plant import plant_rows
 

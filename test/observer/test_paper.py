@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from smio_ros import Observer, load_model
-from smio_ros.observer.abstraction.abstraction import less
-from smio_ros.observer.abstraction.belief import Sample
-from smio_ros.observer.abstraction.system import System
-from smio_ros.observer.step.paper.stability import Analysis, best_contraction
-from smio_ros.observer.step.pseudo_inverse import gain
-from smio_ros.offline.simulation import Row
+from smio_ros.paper.stability import Analysis, best_contraction
+from smio_ros.proof.belief import Sample
+from smio_ros.proof.planes.abstraction import less
+from smio_ros.proof.step.pseudo_inverse import gain
+from smio_ros.proof.system import System
+from smio_ros.simulation.plant import Row
 from support import ROOT, example, model_of, run, simulated
 from support.random_models import random_model
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from smio_ros import Observer, Status
-from smio_ros.observer.abstraction.partition import parts_of
-from smio_ros.observer.abstraction.system import System
+from smio_ros.proof.partition import parts_of
+from smio_ros.proof.system import System
 from support import biased, example, misses, model_of, run, simulated
 
 ARM = example("arm")

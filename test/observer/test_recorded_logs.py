@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.cases import CASES, CORA_FINAL_WIDTHS, replayed
 from smio_ros import Status
-from smio_ros.offline.summary import Summary
+from smio_ros.reports.summary import Summary
 from support import example, recorded
 
 

@@ -9,8 +9,8 @@ import pytest
 from benchmarks.cases import DATA
 from smio_ros import Observer, load_model
 from smio_ros.model.loader import model_from_text
-from smio_ros.offline.simulation import Plant
-from smio_ros.offline.summary import Summary
+from smio_ros.reports.summary import Summary
+from smio_ros.simulation.plant import Plant
 
 ROOT = Path(__file__).resolve().parents[2]
 

@@ -9,7 +9,7 @@ import math
 import random
 from typing import NamedTuple
 
-from smio_ros.stream.packet import Packet
+from smio_ros.timing.packet import Packet
 
 from . import model_of
 

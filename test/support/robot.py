@@ -5,7 +5,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState
 
 from smio_ros.msg import IntervalEstimate
-from smio_ros.offline.summary import Summary
+from smio_ros.reports.summary import Summary
 from support import example, simulated
 
 START = 1000  # seconds

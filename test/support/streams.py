@@ -1,10 +1,10 @@
 """Packets through a stream, and all that came of it."""
 
-from smio_ros.observer.history.stepper import Stepper
-from smio_ros.offline.log import Record
-from smio_ros.offline.replay import replay
-from smio_ros.stream.drops import Drops
-from smio_ros.stream.packet import Packet
+from smio_ros.logs.log import Record
+from smio_ros.logs.replay import replay
+from smio_ros.observer.stepper import Stepper
+from smio_ros.timing.drops import Drops
+from smio_ros.timing.packet import Packet
 
 START = 1000 * 10**9
 

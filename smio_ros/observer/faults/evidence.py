@@ -7,11 +7,11 @@ from typing import NamedTuple
 from ...arithmetic import angles
 from ...arithmetic import interval as iv
 from ...arithmetic.interval import Box, Interval
-from ..abstraction.belief import Belief, StepData
-from ..abstraction.solver import HasTime
-from ..abstraction.system import System
-from ..step.method import Method
-from ..step.wrapping import best_form
+from ...proof.belief import Belief, StepData
+from ...proof.choices import HasTime
+from ...proof.step.method import Method
+from ...proof.step.wrapping import best_form
+from ...proof.system import System
 
 _STILL_KNOWN = 10  # times the sensor's width
 

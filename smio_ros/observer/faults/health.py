@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from ...model.settings import Settings
-from ..abstraction.belief import StepData
+from ...proof.belief import StepData
 
 # Steps are counted only if they have a reading.
 _FORGIVEN = 0.25  # of a strike, for each reading that agrees

@@ -7,14 +7,14 @@ from typing import NamedTuple
 from ...arithmetic import interval as iv
 from ...arithmetic.interval import Box
 from ...model.settings import Settings
-from ..abstraction.belief import Belief, StepData
-from ..abstraction.solver import HasTime, never
-from ..abstraction.system import System
-from ..learning.learner import Learner
-from ..step.method import HorizonMethod, Method
-from ..step.paper.method import PaperMethod
-from ..step.propagation import begin
-from .estimate import Fault, Status, Verdict
+from ...paper.method import PaperMethod
+from ...proof.belief import Belief, StepData
+from ...proof.choices import HasTime, never
+from ...proof.step.method import HorizonMethod, Method
+from ...proof.step.propagation import begin
+from ...proof.system import System
+from ..estimate import Fault, Status, Verdict
+from ..learner import Learner
 from .evidence import Outcome, absorb, with_withheld, without
 from .health import HEALTHY, Health
 from .trail import Trail, extended, recent

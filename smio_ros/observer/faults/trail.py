@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import chain
 
-from ..abstraction.belief import StepData
+from ...proof.belief import StepData
 
 Trail = tuple[tuple[StepData, ...], ...]  # in pieces, so that a step copies little
 

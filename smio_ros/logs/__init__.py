@@ -1,0 +1,1 @@
+"""CSV logs, bags and the other stored files."""

@@ -1,0 +1,1 @@
+"""ROS messages to packets, and estimates to messages, for live and recorded data alike."""

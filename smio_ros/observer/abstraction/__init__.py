@@ -1,1 +1,0 @@
-"""The model compiled, and certified planes."""

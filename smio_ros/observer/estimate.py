@@ -1,0 +1,176 @@
+"""What a step reports."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from enum import IntEnum
+from functools import cached_property
+from math import nan, pi
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arithmetic import angles
+from ..arithmetic import interval as iv
+from ..arithmetic.arrays import Array
+from ..arithmetic.interval import Box
+from ..proof.belief import Belief, StepData
+from ..proof.partition import Part
+from ..proof.system import System
+from .faults.evidence import excess, predicted
+
+
+class _Worded(IntEnum):
+    def __str__(self) -> str:
+        return self.name.lower()
+
+    def __format__(self, specification: str) -> str:
+        return format(str(self), specification)
+
+
+class Status(_Worded):
+    OK = 0
+    FAULT = 1
+    RECOVERING = 2
+
+
+class Fault(_Worded):
+    """What the data of a step were proven to contradict."""
+
+    NONE = 0
+    KNOWN_MODEL = 1
+    LEARNED_MODEL = 2
+
+
+class Verdict(NamedTuple):
+    box: Box
+    judged: Belief  # what the readings were held against
+    status: Status
+    fault: Fault
+    set_aside: tuple[int, ...]  # outputs
+    plant_changed: bool
+
+
+class OutputCheck(NamedTuple):
+    """A reading against the interval that it had to lie in, noise included."""
+
+    name: str
+    lower: float
+    upper: float
+    measured: float  # NaN if it was not
+    agrees: bool
+    excess: float  # how far outside it is
+
+
+class Findings(NamedTuple):
+    parts: Sequence[Part]
+    verdicts: Sequence[Verdict]  # of each part
+    data: StepData  # of the whole model
+
+
+class Estimate:
+    """Bounds on every state and unknown at one time. docs/faults.md says what each status means.
+
+    If it is `withdrawn`, earlier estimates may have been wrong, and what would be OK is RECOVERING.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        stamp: int,
+        findings: Findings,
+        outputs: Mapping[str, float],
+        over_budget: bool = False,
+        withdrawn: bool = False,
+    ) -> None:
+        self._system = system
+        self._findings = findings
+        self._outputs = outputs
+        self._least_status = Status.RECOVERING if withdrawn else Status.OK
+        self.stamp = stamp  # nanoseconds
+        self.names = system.names
+        self.over_budget = over_budget
+        self.status, self.fault, self.plant_changed = self._least_status, Fault.NONE, False
+        box = [iv.WHOLE] * len(self.names)
+        for part, verdict in zip(findings.parts, findings.verdicts, strict=True):
+            for index, side in zip(part.estimated, verdict.box, strict=False):
+                box[index] = side
+            # A fault anywhere comes before a recovery, and the known model before the learned.
+            if verdict.status and self.status is not Status.FAULT:
+                self.status = verdict.status
+            if verdict.fault and self.fault is not Fault.KNOWN_MODEL:
+                self.fault = verdict.fault
+            self.plant_changed |= verdict.plant_changed
+        for index in system.wrapped:
+            whole = angles.fills_circle(box[index])
+            box[index] = (-pi, pi) if whole else angles.centred(box[index])
+        lower, upper = zip(*box, strict=True)
+        self.lower: Array = np.array(lower)
+        self.upper: Array = np.array(upper)
+
+    def _each_part(self) -> Iterator[tuple[Part, Verdict]]:
+        return zip(self._findings.parts, self._findings.verdicts, strict=True)
+
+    @property
+    def statuses(self) -> tuple[Status, ...]:
+        """The status of each of `names`. A fault stays in the part of the model that has it."""
+        found = {
+            index: verdict.status or self._least_status
+            for part, verdict in self._each_part()
+            for index in part.estimated
+        }
+        return tuple(found[index] for index in range(len(self.names)))
+
+    @property
+    def time(self) -> float:
+        return self.stamp / 10**9
+
+    @property
+    def inputs(self) -> Box:
+        """The interval that was assumed for each input."""
+        return self._findings.data.inputs.copy()
+
+    @property
+    def measured(self) -> Collection[str]:
+        """The outputs that had a reading at this step."""
+        return self._outputs.keys()
+
+    @property
+    def implicated(self) -> tuple[str, ...]:
+        """The outputs that were set aside, and the inputs that are outside their range."""
+        names = (
+            part.system.model.outputs[index].name
+            for part, verdict in self._each_part()
+            for index in verdict.set_aside
+        )
+        return (*names, *self._findings.data.impossible)
+
+    def describe_fault(self) -> str:
+        culprits = ", ".join(self.implicated) or "the dynamics"
+        return f"the {str(self.fault).replace('_', ' ')} is contradicted by {culprits}"
+
+    @cached_property
+    def consistency(self) -> tuple[OutputCheck, ...]:
+        checks = {
+            index: self._check(part.system, verdict, own)
+            for part, verdict in self._each_part()
+            for own, index in enumerate(part.outputs)
+        }
+        return tuple(checks[index] for index in range(len(checks)))
+
+    def _check(self, system: System, verdict: Verdict, index: int) -> OutputCheck:
+        belief = verdict.judged
+        output, set_aside = system.model.outputs[index], index in verdict.set_aside
+        # A reading that was set aside is judged against all the others; the rest, against the past.
+        value = predicted(system, index, belief.box if set_aside else belief.prior)
+        expected = iv.add(value, belief.data.noises.outputs[index])
+        measured = self._outputs.get(output.name, nan)
+        unused = output.name in self._outputs and index not in belief.data.readings
+        missed_by = excess(system, index, expected, (measured, measured)) if unused else 0.0
+        lower, upper = angles.centred(expected) if output.wrap else expected
+        return OutputCheck(
+            output.name, lower, upper, measured, not (set_aside or missed_by), missed_by
+        )
+
+    def __repr__(self) -> str:
+        bounds = zip(self.names, self.lower, self.upper, strict=True)
+        listed = ", ".join(f"{name} in [{low:.6g}, {high:.6g}]" for name, low, high in bounds)
+        return f"Estimate(time={self.time}, status={self.status}, {listed})"

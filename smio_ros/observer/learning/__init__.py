@@ -1,1 +1,0 @@
-"""What samples prove about the unknown functions, and which samples are kept."""

@@ -1,1 +1,0 @@
-"""CSV, bags, simulation, calibration and plots."""

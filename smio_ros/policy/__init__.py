@@ -1,0 +1,1 @@
+"""What only chooses. A wrong answer from here costs width or time, never truth."""

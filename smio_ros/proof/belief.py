@@ -1,0 +1,91 @@
+"""What passes from one step to the next. Nothing here changes once its step is done."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..arithmetic.arrays import Array
+from ..arithmetic.function import Plane
+from ..arithmetic.interval import Box, Interval
+from .keyframes.relation import Relation
+from .system import Noises
+
+
+class StepData(NamedTuple):
+    """The data of one step."""
+
+    dt: Interval
+    noises: Noises
+    inputs: Box
+    # By box position: inputs that on the way here may have had other values than at the last step.
+    lapsed: Mapping[int, Interval]
+    impossible: tuple[str, ...]  # inputs that read outside their range, and so are all of it
+    readings: Mapping[int, Interval]  # by output: where its value must be
+
+
+class Sample(NamedTuple):
+    """Somewhere in `arguments`, h has a value in `value`."""
+
+    arguments: Box
+    value: Interval
+
+
+class Keyframe(NamedTuple):
+    """A step that has columns in the horizon's linear program."""
+
+    step: int  # counted from the last start
+    gaps: Box  # how far each tied variable is from what it is tied to
+    rows: Array  # what ties it to the keyframe before, and its variables to each other
+    relation: Relation | None  # from the keyframe before; None if that is the step before
+    samples: list[Sample | None]  # per learned unknown
+    rarity: int  # the most steps that one of its sensors had been silent
+
+
+class Lead(NamedTuple):
+    """Bounds on some sums of a keyframe's variables."""
+
+    steps: int  # the gap that the sums are for
+    sums: Relation
+    box: Array  # the variables, then the sums
+
+
+class Usage(NamedTuple):
+    """What the horizon's choices go by. No bound depends on it."""
+
+    shares: list[float]  # by keyframe: its recent part in the bounds
+    gains: list[float]  # by variable: how much the linear program has lately narrowed it
+    far_enough: bool  # older keyframes would add little
+    heard: Mapping[int, int]  # by output: the step of its last reading
+    sampled: int  # the step of the last keyframe that gave samples
+
+
+class Past(NamedTuple):
+    """The horizon, up to one step."""
+
+    step: int
+    keyframes: tuple[Keyframe, ...]
+    boxes: Array  # by keyframe, column and end
+    since: Relation | None  # from the last keyframe; None if this step is that keyframe
+    lead: Lead | None  # of the last keyframe
+    usage: Usage
+
+
+@dataclass(slots=True)
+class Belief:
+    """All that is known at one step."""
+
+    data: StepData
+    box: Box
+    origin: Box | None = None  # the last step's box, as the dynamics saw it; None at a start
+    released: Collection[int] = ()  # where `origin` may hold other values than that box
+    prior: Box = field(default_factory=list)  # the box before the readings
+    # Per state: its new value, over `origin`. None if only its box is known.
+    dynamics: list[Plane | None] = field(default_factory=list)
+    smooth: dict[int, Plane] = field(default_factory=dict)  # likewise, less a state's burst
+    links: list[float] = field(default_factory=list)  # per learned unknown: how far h moved
+    changes: dict[int, float] | None = None  # how far each argument of an h moved
+    past: Past | None = None
+    sectors: tuple["Belief", ...] = ()  # while an angle is wide: the truth is in one of these
+    pause: int = 0  # steps until sectors are tried again
+    is_new_sector: bool = False  # its box is narrower than its last keyframe has it
+    to_learn: list[Sample | None] = field(default_factory=list)  # per learned unknown

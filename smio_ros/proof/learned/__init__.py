@@ -1,0 +1,1 @@
+"""What samples prove about the unknown functions."""

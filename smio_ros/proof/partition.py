@@ -1,0 +1,92 @@
+"""A model split into parts that share no uncertain variable, and so cannot inform each other."""
+
+from dataclasses import replace
+
+from ..arithmetic import interval as iv
+from ..model.types import Model
+from .belief import StepData
+from .system import Noises, System
+
+
+class Part:
+    """A model of its own, and where its variables are in the whole one."""
+
+    def __init__(self, whole: System, system: System) -> None:
+        self.system = system
+        self.is_whole = system is whole
+        model, own = whole.model, system.model
+        self.estimated = [whole.positions[name] for name in system.names]
+        self.outputs = [model.outputs.index(output) for output in own.outputs]
+        self._inputs = [model.inputs.index(signal) for signal in own.inputs]
+        self._input_places = dict(
+            zip([whole.inputs[index] for index in self._inputs], system.inputs, strict=True)
+        )
+        # A static unknown with no Lipschitz constant may follow any input, of any part.
+        self._follows_any = any(d.static and not d.lipschitz for d in own.unknowns)
+        self._last_noises: tuple[Noises, Noises] | None = None
+
+    def share_of(self, data: StepData) -> StepData:
+        if self.is_whole:
+            return data
+        places, readings = self._input_places, data.readings
+        lapsed = data.lapsed and {places[i]: s for i, s in data.lapsed.items() if i in places}
+        if data.lapsed and self._follows_any:  # dt stands for the inputs that this part lacks
+            lapsed = {**lapsed, self.system.dt: data.dt}
+        return StepData(
+            data.dt,
+            self._noises(data.noises),
+            [data.inputs[index] for index in self._inputs],
+            lapsed,
+            data.impossible and tuple(n for n in data.impossible if n in self.system.positions),
+            {n: readings[index] for n, index in enumerate(self.outputs) if index in readings},
+        )
+
+    def _noises(self, whole: Noises) -> Noises:
+        if not self._last_noises or self._last_noises[0] is not whole:
+            chosen = zip(whole, (self.estimated, self._inputs, self.outputs), strict=True)
+            self._last_noises = whole, Noises(*([each[i] for i in own] for each, own in chosen))
+        return self._last_noises[1]
+
+
+def parts_of(whole: System) -> list[Part]:
+    """Any split that keeps each equation whole is sound: it only forgets what the others know."""
+    model = whole.model
+    noises = whole.noises(whole.any_dt).inputs
+    exact = {u.name for u, noise in zip(model.inputs, noises, strict=True) if noise == iv.ZERO}
+    known = exact.difference(*(output.value.names for output in model.outputs)) | {"dt"}
+    groups: list[set[str]] = []
+    for names in _equations(model):
+        linked = [group for group in groups if group & names - known]
+        groups = [group for group in groups if group not in linked] + [names.union(*linked)]
+    order = {name: index for index, name in enumerate(whole.names)}
+    groups = [group for group in groups if group & order.keys()]
+    groups.sort(key=lambda group: min(order.get(name, len(order)) for name in group))
+    if len(groups) == 1:
+        return [Part(whole, whole)]
+    # What touches no estimate can still prove a fault, so the first part watches it.
+    groups[0] |= whole.positions.keys() - set().union(*groups)
+    homes = [
+        next((group for group in groups if group & output.value.names - known), groups[0])
+        for output in model.outputs
+    ]
+    parts = []
+    for group in groups:
+        own = replace(
+            model,
+            noises={name: span for name, span in model.noises.items() if name in group},
+            states=tuple(each for each in model.states if each.name in group),
+            inputs=tuple(each for each in model.inputs if each.name in group),
+            unknowns=tuple(each for each in model.unknowns if each.name in group),
+            outputs=tuple(y for y, home in zip(model.outputs, homes, strict=True) if home is group),
+        )
+        parts.append(Part(whole, System(own)))
+    return parts
+
+
+def _equations(model: Model) -> list[set[str]]:
+    """The names that each equation ties together."""
+    return [
+        *({state.name, *state.next.names} for state in model.states),
+        *({d.name, *(d.lipschitz.arguments if d.lipschitz else ())} for d in model.unknowns),
+        *(set(output.value.names) for output in model.outputs),
+    ]

@@ -1,0 +1,87 @@
+"""The default method: one step, from the last belief to the next."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Protocol
+
+from ...arithmetic import interval as iv
+from ...arithmetic.interval import Box
+from ...model.settings import Settings
+from ..belief import Belief, StepData
+from ..choices import HasTime
+from ..keyframes.horizon import Horizon
+from ..learned.window import Window
+from ..planes.enclosure import enclose
+from ..system import System
+from . import sectors
+from .propagation import arrive, begin, narrow_bursts
+from .unknowns import Unknowns, narrow_unknown, samples_of
+from .update import Contractor
+from .wrapping import targets
+
+
+class Method(Protocol):
+    def step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Belief:
+        """The belief after `last`, or the first from a box. Raises Empty on a contradiction."""
+
+
+class HorizonMethod:
+    def __init__(self, system: System, settings: Settings, windows: Sequence[Window]) -> None:
+        self._system = system
+        self._unknowns = Unknowns(system, windows)
+        self._contractor = Contractor(system)
+        has_a_past = settings.horizon and (system.dynamics or system.learned)
+        self._horizon = Horizon(system, settings) if has_a_past else None
+        self._curved = sectors.curved_angles(system) if settings.horizon else []
+        static = {each.d for each in system.learned if each.unknown.static}
+        self._sees_static = any(static & {*forms[0].function.variables} for forms in system.sensors)
+
+    def step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Belief:
+        belief = self._step(last, data, has_time)
+        if self._curved:
+            belief.pause = max(0, last.pause - 1) if isinstance(last, Belief) else 0
+            if data.readings:
+                sectors.regroup(belief, self._curved)
+        return belief
+
+    def _step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Belief:
+        system, horizon = self._system, self._horizon
+        belief = begin(system, last, data)
+        before = last if isinstance(last, Belief) else None
+
+        if belief.origin:  # enclose and abstract
+            for equation, noise in zip(system.dynamics, data.noises.estimated, strict=False):
+                value, plane = enclose(equation, belief.origin, noise[1] - noise[0], has_time())
+                arrive(system, belief, value, plane)
+        self._unknowns.predict(before, belief)
+        if self._sees_static:
+            self._unknowns.observe(before, belief)
+        belief.prior = belief.box.copy()
+
+        if before and before.sectors:  # contract
+            belief.sectors = tuple(self._survivors(before.sectors, data, has_time))
+            sectors.narrow_to_hull(system, belief)
+        measured = targets(system, belief, data.readings) if data.readings else []
+        if measured:
+            self._contractor.contract(belief.box, measured, has_time())
+        narrow_bursts(system, belief)
+        self._unknowns.observe(before, belief)
+
+        samples = samples_of(system, belief)
+        if not horizon:
+            belief.to_learn = samples
+        elif before and not measured:  # tighten, and offer to learn
+            horizon.pass_through(before, belief)
+        else:
+            horizon.add_keyframe(before, belief, measured, samples, has_time)
+        narrow_bursts(system, belief)
+        for learned in system.learned:
+            narrow_unknown(learned, belief, iv.WHOLE)
+        return belief
+
+    def _survivors(
+        self, beliefs: Sequence[Belief], data: StepData, has_time: HasTime
+    ) -> Iterator[Belief]:
+        for last in beliefs:
+            with suppress(iv.Empty):
+                yield self._step(last, data, has_time)

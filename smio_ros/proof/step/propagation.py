@@ -1,0 +1,89 @@
+"""From the last belief to the next, before any reading."""
+
+from collections.abc import Collection, Mapping
+
+from ...arithmetic import angles
+from ...arithmetic import interval as iv
+from ...arithmetic.function import Plane
+from ...arithmetic.interval import Box, Interval
+from ..belief import Belief, StepData
+from ..system import Burst, System
+
+
+def begin(system: System, last: Belief | Box, data: StepData) -> Belief:
+    """A new belief with the step's data, after the last belief or from a starting box."""
+    origin = None
+    released: Collection[int] = ()
+    if isinstance(last, Belief):
+        box, origin = system.limits.copy(), last.box.copy()
+        origin[system.dt] = data.dt
+        if data.lapsed:
+            released = _release(system, origin, data.lapsed)
+    else:
+        box = last.copy()
+    box[system.dt] = data.dt
+    for index, value in zip(system.inputs, data.inputs, strict=True):
+        box[index] = value
+    return Belief(data, box, origin, released, prior=box)
+
+
+def _release(system: System, origin: Box, lapsed: Mapping[int, Interval]) -> set[int]:
+    """Widen inputs that may have changed, and each static unknown that may have followed them."""
+    for index, side in lapsed.items():
+        origin[index] = iv.hull(origin[index], side)
+    arguments = {each.d: each.arguments for each in system.learned}
+    first = len(system.model.states)
+    static = [index for index, d in enumerate(system.model.unknowns, first) if d.static]
+    released = set(lapsed)
+    for _ in static:  # one may be an argument of another
+        released.update(d for d in static if not released.isdisjoint(arguments.get(d, lapsed)))
+    for index in released.intersection(static):
+        origin[index] = system.limits[index]
+    return released
+
+
+def arrive(system: System, belief: Belief, value: Interval, plane: Plane) -> None:
+    """Record the next state's interval and plane, with its noise added and an angle centred."""
+    index, box = len(belief.dynamics), belief.box
+    noise = belief.data.noises.estimated[index]
+    value, offset = iv.add(value, noise), iv.add(plane.offset, noise)
+    burst = system.bursts.get(index)
+    if burst:
+        assert belief.origin
+        smooth = _smooth_step(Plane(plane.terms, offset), index, burst, belief.origin)
+        jump = iv.subtract(burst.error, burst.error)
+        value, offset = iv.add(value, jump), iv.add(offset, jump)
+        box[burst.smooth] = smooth.over(belief.origin)
+        value = iv.meet(value, iv.add(box[burst.smooth], burst.error))
+    turns = 0
+    if index not in system.wrapped:
+        box[index] = iv.meet(value, system.limits[index])
+    elif angles.fills_circle(value):
+        # The angle is given a new value in the circle, an unknown number of turns from the old.
+        box[index] = iv.CIRCLE
+        belief.dynamics.append(None)
+        return
+    else:
+        turns = angles.turns_to_centre(value)
+        box[index], offset = angles.turned(value, turns), angles.turned(offset, turns)
+    belief.dynamics.append(Plane(plane.terms, offset))
+    if burst:
+        box[burst.smooth] = angles.turned(box[burst.smooth], turns)
+        belief.smooth[index] = Plane(smooth.terms, angles.turned(smooth.offset, turns))
+
+
+def _smooth_step(plane: Plane, index: int, burst: Burst, origin: Box) -> Plane:
+    """The smooth part moves by next(x) - x + noise, in which the burst's errors do not add up."""
+    increment = plane.less_variable(index, origin)
+    return Plane([*increment.terms, (1.0, burst.smooth)], increment.offset)
+
+
+def narrow_bursts(system: System, belief: Belief) -> None:
+    """Narrow each state with a burst, and its smooth part, to agree."""
+    box = belief.box
+    for index, (smooth, error) in system.bursts.items():
+        near = iv.subtract(box[index], error)
+        # A state that has no plane was given a new value, so its smooth part starts again too.
+        continues = belief.dynamics and belief.dynamics[index]
+        box[smooth] = iv.meet(box[smooth], near) if continues else near
+        box[index] = iv.meet(box[index], iv.add(box[smooth], error))

@@ -1,0 +1,86 @@
+"""An angle too wide for its abstractions is followed in sectors, each a belief of its own.
+
+The truth is in one of them, so their hull narrows the belief that covers them all. That belief
+goes on beside them and keeps the whole past, so the sectors can be dropped at any time.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from itertools import pairwise
+
+from ...arithmetic import angles
+from ...arithmetic import interval as iv
+from ...arithmetic.interval import Interval
+from ..belief import Belief
+from ..system import System
+
+MOST_SECTORS = 8
+_WIDE = 1.6  # radians; beyond this, a line through a cosine says little
+_NARROW = 1.0  # the sectors have done their work
+_SECTOR = 0.8  # the widest that one starts
+_PAUSE = 100  # steps without sectors, after they have all grown wide and shown nothing
+
+
+def curved_angles(system: System) -> list[int]:
+    """The wrapped states that some equation is not affine in."""
+    equations = [*system.dynamics, *(forms[0] for forms in system.sensors)]
+    terms = [term for each in equations for _, term in each.function.expression.terms]
+    curved = {name for term in terms if term.kind != "variable" for name in term.names}
+    return [index for index in system.wrapped if system.names[index] in curved]
+
+
+def narrow_to_hull(system: System, belief: Belief) -> None:
+    """Raises Empty if no sector is left."""
+    if not belief.sectors:
+        raise iv.Empty
+    box = belief.box
+    for index in (*range(len(system.names)), *(each.h for each in system.learned)):
+        sides = [sector.box[index] for sector in belief.sectors]
+        if index not in system.wrapped:
+            box[index] = iv.meet(box[index], reduce(iv.hull, sides))
+        elif not angles.fills_circle(arc := _arc_around(sides)):
+            box[index] = iv.meet(box[index], angles.copies_within(box[index], arc))
+            if iv.width(box[index]) > 1.05 * iv.width(arc):  # it meets the arc on two turns
+                box[index], belief.dynamics[index] = angles.centred(arc), None
+
+
+def _arc_around(sides: Sequence[Interval]) -> Interval:
+    """Each side may move by any whole turns. The arc opens at the widest gap between them."""
+    sides = sorted(map(angles.centred, sides), key=iv.midpoint)
+    gaps = [b[0] - a[1] for a, b in pairwise([angles.turned(sides[-1], -1), *sides])]
+    first = gaps.index(max(gaps))
+    return reduce(iv.hull, [*sides[first:], *(angles.turned(side, 1) for side in sides[:first])])
+
+
+def regroup(belief: Belief, curved: Sequence[int]) -> None:
+    """Choose the sectors to go on with. Each choice covers all that the last sectors did."""
+    angle = max(curved, key=lambda index: iv.width(belief.box[index]))
+    width = iv.width(belief.box[angle])
+    if belief.pause or width < (_NARROW if belief.sectors else _WIDE):
+        belief.sectors = ()
+    elif any(iv.width(sector.box[angle]) < _WIDE for sector in belief.sectors):
+        belief.sectors = _wide_ones_halved(belief, angle)
+    elif belief.sectors and angles.fills_circle(belief.box[angle]):
+        belief.sectors, belief.pause = (), _PAUSE
+    else:
+        belief.sectors = _split(belief, angle, min(math.ceil(width / _SECTOR), MOST_SECTORS))
+
+
+def _wide_ones_halved(belief: Belief, angle: int) -> tuple[Belief, ...]:
+    sectors: list[Belief] = []
+    room = MOST_SECTORS - len(belief.sectors)
+    for sector in belief.sectors:
+        halve = room > 0 and iv.width(sector.box[angle]) >= _WIDE
+        sectors += _split(sector, angle, 2) if halve else [sector]
+        room -= halve
+    return tuple(sectors)
+
+
+def _split(belief: Belief, angle: int, count: int) -> tuple[Belief, ...]:
+    """Neighbours share their ends exactly, so nothing falls between them."""
+    low, high = belief.box[angle]
+    ends = [low, *(low + (high - low) * n / count for n in range(1, count)), high]
+    boxes = ([*belief.box[:angle], side, *belief.box[angle + 1 :]] for side in pairwise(ends))
+    return tuple(replace(belief, box=box, sectors=(), is_new_sector=True) for box in boxes)

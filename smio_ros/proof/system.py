@@ -1,0 +1,178 @@
+"""A model compiled for the observer: where each variable sits in a box, and its equations."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from ..arithmetic import angles
+from ..arithmetic import interval as iv
+from ..arithmetic.function import Function
+from ..arithmetic.interval import Box, Interval
+from ..arithmetic.periodic import turn_proof, with_cut_moved
+from ..model.types import Model, Noise, Unknown
+from .planes.equation import Equation
+
+STAMP_TOLERANCE = 5e-7  # seconds by which a gap may pass max_step through rounding of its stamps
+# A wrapped interval has its midpoint in (-pi, pi] and is less than a turn wide.
+_WRAPPED_LIMITS = (-6.2832, 6.2832)
+
+
+class Learned(NamedTuple):
+    """An unknown with a Lipschitz constant, d = h(arguments) + noise."""
+
+    unknown: Unknown
+    d: int  # its place in a box
+    h: int  # the same as d's if there is no noise
+    arguments: list[int]
+
+
+class Burst(NamedTuple):
+    """A state is a smooth part, whose errors are within `noise`, plus an error of up to burst / 2.
+
+    That is the same as errors that add up, over any run of steps, to the noises' sum ± burst.
+    """
+
+    smooth: int  # its place in a box
+    error: Interval
+
+
+class Noises(NamedTuple):
+    estimated: Box  # of the states, then the unknowns
+    inputs: Box
+    outputs: Box
+
+
+class System:
+    """A box holds: states, unknowns, each noisy h, the smooth part of each state with a burst,
+    inputs, process noises, sensor noises, dt.
+
+    A named noise has one place for `next` and one for `value`, so that nothing is assumed about
+    whether the two see the same draw.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.names = tuple(variable.name for variable in model.estimated)
+        self.wrapped = [index for index, state in enumerate(model.states) if state.wrap]
+        self.any_dt = _any_dt(model)
+        self._bounds = [
+            [_NoiseBound(part.noise) for part in parts]
+            for parts in (model.estimated, model.inputs, model.outputs)
+        ]
+        self._noises = self._evaluate_noises(self.any_dt)
+        self._noise_varies = any(bound.fixed is None for part in self._bounds for bound in part)
+
+        self.limits: Box = [variable.range for variable in model.estimated]
+        for index in self.wrapped:
+            self.limits[index] = _WRAPPED_LIMITS
+        hidden = {}
+        for index, unknown in enumerate(model.unknowns, len(model.states)):
+            if unknown.lipschitz and self._noises.estimated[index] != iv.ZERO:
+                hidden[index] = len(self.limits)
+                self.limits.append(limits_of_h(model, unknown))
+        self.bursts: dict[int, Burst] = {}  # by state
+        for index, state in enumerate(model.states):
+            if state.burst:
+                error = iv.scale(state.burst, (-0.5, 0.5))
+                self.bursts[index] = Burst(len(self.limits), error)
+                self.limits.append(iv.add(self.limits[index], error))
+        self.positions = {name: index for index, name in enumerate(self.names)}
+        self.positions |= self._place({signal.name: signal.range for signal in model.inputs})
+        self.inputs = [self.positions[signal.name] for signal in model.inputs]
+        process = self._place(model.noises)
+        sensor = self._place(model.noises)
+        self.positions |= process | self._place({"dt": self.any_dt})
+        self.dt = self.positions["dt"]
+        self.named_noises = [*process.values(), *sensor.values()]
+
+        self._sensor_positions = self.positions | sensor
+        self._turning = {self.names[index] for index in self.wrapped}
+        self.learned = [
+            Learned(
+                unknown,
+                index,
+                hidden.get(index, index),
+                [self.positions[name] for name in unknown.lipschitz.arguments],
+            )
+            for index, unknown in enumerate(model.unknowns, len(model.states))
+            if unknown.lipschitz
+        ]
+
+    # Compiled on first use: a model with several parts needs only its parts' equations.
+    @cached_property
+    def dynamics(self) -> list[Equation]:
+        return [
+            Equation(turn_proof(state.next, self._turning, state.wrap), self.positions, self.limits)
+            for state in self.model.states
+        ]
+
+    @cached_property
+    def sensors(self) -> list[list[Equation]]:
+        """Equal forms of each output; the first is the usual one."""
+        sensors = []
+        for output in self.model.outputs:
+            value = turn_proof(output.value, self._turning, output.wrap)
+            forms = dict.fromkeys([value, with_cut_moved(value)] if output.wrap else [value])
+            sensors.append([Equation(f, self._sensor_positions, self.limits) for f in forms])
+        return sensors
+
+    def _place(self, ranges: Mapping[str, Interval]) -> dict[str, int]:
+        positions = {name: index for index, name in enumerate(ranges, len(self.limits))}
+        self.limits += ranges.values()
+        return positions
+
+    def _evaluate_noises(self, dt: Interval) -> Noises:
+        return Noises(*([bound.over(dt) for bound in part] for part in self._bounds))
+
+    def noises(self, dt: Interval) -> Noises:
+        return self._evaluate_noises(dt) if self._noise_varies else self._noises
+
+    def starting_box(self, estimated: Sequence[Interval] | None) -> Box:
+        """A box that knows `estimated`, or else only the ranges."""
+        known = estimated or [variable.range for variable in self.model.estimated]
+        box = [*known, *self.limits[len(known) :]]
+        for index in self.wrapped:
+            box[index] = angles.centred(box[index])
+        return box
+
+
+class _NoiseBound:
+    def __init__(self, noise: Noise) -> None:
+        self._low, self._high = (Function(end, {"dt": 0}) for end in noise)
+        self._symmetric = noise.low.terms == [(-w, term) for w, term in noise.high.terms] and (
+            noise.low.constant == -noise.high.constant
+        )
+        self.fixed: Interval | None = None
+        if not noise.low.names | noise.high.names:
+            self.fixed = self.over(iv.ZERO)
+
+    def over(self, dt: Interval) -> Interval:
+        if self.fixed:
+            return self.fixed
+        high = self._high.enclose([dt])
+        return iv.hull(iv.negate(high) if self._symmetric else self._low.enclose([dt]), high)
+
+
+def longest_step(model: Model) -> float:
+    return model.step + min(STAMP_TOLERANCE, 1e-3 * model.step)
+
+
+def _any_dt(model: Model) -> Interval:
+    return 0.0, longest_step(model) + 1e-8
+
+
+def limits_of_h(model: Model, unknown: Unknown) -> Interval:
+    """d = h + noise stays in its range, so h is never further outside than the noise."""
+    noise = _NoiseBound(unknown.noise).over(_any_dt(model))
+    return unknown.range if noise == iv.ZERO else iv.subtract(unknown.range, noise)
+
+
+def less_noise(reading: float, noise: Interval, shift: float) -> Interval:
+    """The values that can give `reading` = value + noise.
+
+    The margin covers this subtraction, and the rounding of the reading itself when it was scaled
+    and moved by up to `shift`.
+    """
+    lower, upper = reading - noise[1], reading - noise[0]
+    margin = 16 * iv.EPSILON * (abs(reading) + abs(noise[0]) + abs(noise[1]) + shift)
+    return lower - margin, upper + margin

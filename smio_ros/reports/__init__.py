@@ -1,0 +1,1 @@
+"""What a run came to: result files, the summary and plots."""

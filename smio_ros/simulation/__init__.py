@@ -1,0 +1,1 @@
+"""A model's true plant, and the messages that it would send."""

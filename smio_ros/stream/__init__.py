@@ -1,1 +1,0 @@
-"""Messages to ordered steps, by one path for live and recorded data."""
