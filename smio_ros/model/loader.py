@@ -15,6 +15,7 @@ from . import scope, sources, values
 from .document import parse_document, read_text
 from .entry import Entry
 from .lipschitz import lipschitz
+from .outliers import outlier_groups
 from .settings import SETTINGS, Settings
 from .types import (
     POSE_AXES,
@@ -24,6 +25,7 @@ from .types import (
     Model,
     Noise,
     Odometry,
+    OutlierGroup,
     Output,
     Simulation,
     Source,
@@ -37,7 +39,7 @@ _SECTIONS = ("constants", "noises", "states", "inputs", "unknowns", "expressions
 _UNCOUNTED = ("constants", "expressions")
 _TOP = (
     *("format", "name", "period", "max_step", "tables", *_SECTIONS),
-    *("datum", "odometry", "observer", "simulation"),
+    *("outliers", "datum", "odometry", "observer", "simulation"),
 )
 
 Fields = dict[str, Entry]
@@ -127,6 +129,7 @@ class _Reader:
             simulation=self._simulation() if "simulation" in self._top else None,
             odometry=self._odometry() if "odometry" in self._top else None,
             datum=sources.datum(top["datum"], self._constants) if "datum" in top else None,
+            outliers=self._outliers() if "outliers" in top else (),
         )
         self._sources.finish()
         return model
@@ -214,6 +217,9 @@ class _Reader:
                 "Give one that is never 0"
             )
         return source
+
+    def _outliers(self) -> tuple[OutlierGroup, ...]:
+        return outlier_groups(self._top["outliers"], self._names("outputs"), self._constants)
 
     def _odometry(self) -> Odometry:
         fields = self._top["odometry"].fields(("pose", "twist"), required=("pose",))

@@ -136,6 +136,17 @@ class Output:
 
 
 @dataclass(frozen=True)
+class OutlierGroup:
+    """Of any `among` steps in a row at which some of these outputs are read, at most `at_most`
+    have readings that are wrong, by any amount."""
+
+    name: str
+    outputs: tuple[str, ...]
+    at_most: int
+    among: int
+
+
+@dataclass(frozen=True)
 class Odometry:
     """Expressions of the states, unknowns and inputs. An axis that is not named is absent."""
 
@@ -167,6 +178,7 @@ class Model:
     simulation: Simulation | None
     odometry: Odometry | None = None
     datum: Geodetic | None = None
+    outliers: tuple[OutlierGroup, ...] = ()
 
     @property
     def uses_datum(self) -> bool:
