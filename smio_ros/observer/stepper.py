@@ -1,18 +1,19 @@
 """Takes the steps that the ledger holds, and goes back once when the data of past ones change."""
 
 from collections import deque
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, Protocol
 
-from ..arithmetic.interval import Interval
+from ..arithmetic.interval import Box, Interval
 from ..model.settings import Settings
 from ..model.types import Model
-from ..proof.choices import always, never
+from ..proof.belief import StepData
+from ..proof.choices import HasTime, always, never
 from ..proof.system import System
 from ..timing.ledger import Ledger
 from ..timing.timeline import LONGEST_BRIDGE, NEVER, SECOND
 from .deadline import Deadline
-from .estimate import Estimate
+from .estimate import Estimate, Findings
 from .forecast import Forecast, Promise
 from .given_bounds import starting_box
 from .parts import Memories, Parts
@@ -20,6 +21,21 @@ from .report import Reporter, Result
 
 _REACH, _FEWEST_KEPT, _MOST_KEPT = 2 * SECOND, 256, 4096  # the steps that can be taken again
 _SETTLING = 50  # steps run from the ranges at the end of a gap too long to bridge
+
+
+class StepTaker(Protocol):
+    """What is given the steps. `Parts` estimates from them, and says what each member means."""
+
+    memory: Any
+
+    @property
+    def started(self) -> bool: ...
+
+    def restart(self) -> None: ...
+
+    def reset(self, box: Box, /) -> None: ...
+
+    def step(self, stamp: int, steps: Iterable[StepData], has_time: HasTime, /) -> Findings: ...
 
 
 class _Record(NamedTuple):
@@ -30,16 +46,26 @@ class _Record(NamedTuple):
 
 class Stepper:
     def __init__(
-        self, model: Model, settings: Settings, clock: Callable[[], float], corrects: bool = False
+        self,
+        model: Model,
+        settings: Settings,
+        clock: Callable[[], float],
+        corrects: bool = False,
+        parts: StepTaker | None = None,
     ) -> None:
+        """`parts` is given the steps in place of the observer's own."""
         settings.check_size(len(model.estimated))
         self.model, self.settings, self.system = model, settings, System(model)
-        self.parts = Parts(self.system, settings)
+        self.parts, self._given = Parts(self.system, settings), parts
         self.learner, self.reporter = self.parts.learner, Reporter(self.system)
         self.latency = round(max(settings.max_latency, settings.max_delay) * SECOND)
         self._clock, self._corrects, self._reach = clock, corrects, max(_REACH, 2 * self.latency)
         self._records: deque[_Record] = deque()
         self.forget_time()
+
+    @property
+    def _taker(self) -> StepTaker:
+        return self._given or self.parts
 
     def forget_time(self) -> None:
         """The next step may have any stamp, so no input is held."""
@@ -60,7 +86,7 @@ class Stepper:
         return self.reporter.report(records[-1].result)
 
     def _step(self, hurried: bool) -> Result:
-        ledger, timeline, parts = self.ledger, self.timeline, self.parts
+        ledger, timeline, parts = self.ledger, self.timeline, self._taker
         stamp, before = ledger.next_stamp(), (self.place, ledger.passed, parts.memory)
         place, start = timeline.place(stamp), self.place if parts.started else None
         if start is not None and (count := timeline.steps_between(start, place)) > LONGEST_BRIDGE:
@@ -90,7 +116,7 @@ class Stepper:
         undone: dict[int, _Record] = {}
         while records and since < ledger.passed:
             undone[place(records[-1].result.stamp)] = records[-1]
-            self.place, ledger.passed, self.parts.memory = records.pop().before
+            self.place, ledger.passed, self._taker.memory = records.pop().before
         self.learner.rewind(ledger.passed, sum(bool(r.result.outputs) for r in undone.values()))
         while ledger.passed < passed:
             old = undone.get(place(ledger.next_stamp()))
@@ -107,7 +133,7 @@ class Stepper:
 
     def _restart(self) -> None:
         """The next step starts from the ranges. Time and the held inputs go on."""
-        self.parts.restart()
+        self._taker.restart()
         self._records.clear()
         self.ledger.forget_before(self.ledger.passed)
 
@@ -122,6 +148,6 @@ class Stepper:
         box = starting_box(self.system, bounds)
         self._restart()
         self.catch_up()
-        self.parts.reset(box)
+        self._taker.reset(box)
         self.reporter = Reporter(self.system)
         self.learner.drop_waiting()
