@@ -107,7 +107,7 @@ class Forecast:
             either = iv.hull(value, plan.over(start, places[0]))
             if either != value or track.observed:
                 lapsed[position] = either
-        noises = system.noises(dt)
+        noises, lapsed = system.noises(dt), system.with_followers(lapsed)
         for place, following in zip(places, [*places[1:], end + 1], strict=True):
             yield StepData(dt, noises, [p.over(place, following) for p in plans], lapsed, (), {})
             lapsed = {}

@@ -17,7 +17,8 @@ class StepData(NamedTuple):
     dt: Interval
     noises: Noises
     inputs: Box
-    # By box position: inputs that on the way here may have had other values than at the last step.
+    # By box position: the inputs that on the way here may have had other values than at the last
+    # step, and the static unknowns that follow them.
     lapsed: Mapping[int, Interval]
     impossible: tuple[str, ...]  # inputs that read outside their range, and so are all of it
     readings: Mapping[int, Interval]  # by output: where its value must be

@@ -18,20 +18,15 @@ class Part:
         self.estimated = [whole.positions[name] for name in system.names]
         self.outputs = [model.outputs.index(output) for output in own.outputs]
         self._inputs = [model.inputs.index(signal) for signal in own.inputs]
-        self._input_places = dict(
-            zip([whole.inputs[index] for index in self._inputs], system.inputs, strict=True)
-        )
-        # A static unknown with no Lipschitz constant may follow any input, of any part.
-        self._follows_any = any(d.static and not d.lipschitz for d in own.unknowns)
+        shared = [*system.names, *(signal.name for signal in own.inputs)]
+        self._places = {whole.positions[name]: system.positions[name] for name in shared}
         self._last_noises: tuple[Noises, Noises] | None = None
 
     def share_of(self, data: StepData) -> StepData:
         if self.is_whole:
             return data
-        places, readings = self._input_places, data.readings
+        places, readings = self._places, data.readings
         lapsed = data.lapsed and {places[i]: s for i, s in data.lapsed.items() if i in places}
-        if data.lapsed and self._follows_any:  # dt stands for the inputs that this part lacks
-            lapsed = {**lapsed, self.system.dt: data.dt}
         return StepData(
             data.dt,
             self._noises(data.noises),

@@ -116,6 +116,38 @@ class System:
             sensors.append([Equation(f, self._sensor_positions, self.limits) for f in forms])
         return sensors
 
+    @cached_property
+    def _followed(self) -> dict[int, set[int]]:
+        """By static unknown, the inputs that it follows at once, directly or through others."""
+        everything = [signal.name for signal in self.model.inputs]
+        static = {
+            d.name: set(d.lipschitz.arguments if d.lipschitz else everything)
+            for d in self.model.unknowns
+            if d.static
+        }
+        for through, further in static.items():
+            for names in static.values():
+                names |= further if through in names else set()
+        places = self.positions
+        return {places[d]: {places[u] for u in static[d] if u in everything} for d in static}
+
+    def with_followers(self, lapsed: Mapping[int, Interval]) -> dict[int, Interval]:
+        """Inputs that may have changed, and each static unknown that may have changed with them."""
+        moved = [d for d, inputs in self._followed.items() if not inputs.isdisjoint(lapsed)]
+        return {**lapsed, **{d: self.limits[d] for d in moved}}
+
+    @cached_property
+    def observed_inputs(self) -> set[int]:
+        """Those that an output sees, and so can narrow."""
+        seen = {self.positions[name] for y in self.model.outputs for name in y.value.names}
+        return seen.union(*(self._followed.get(index, ()) for index in seen)) & {*self.inputs}
+
+    @cached_property
+    def immediate_inputs(self) -> set[int]:
+        """Those that act on their own step's estimate, and not only on the next one's."""
+        followed = (self._followed.get(each.d, ()) for each in self.learned)
+        return self.observed_inputs.union(*followed)
+
     def _place(self, ranges: Mapping[str, Interval]) -> dict[str, int]:
         positions = {name: index for index, name in enumerate(ranges, len(self.limits))}
         self.limits += ranges.values()

@@ -29,13 +29,9 @@ class Ledger:
         self.changed = NEVER  # the first stamp whose step has other data by now
         self.misled = NEVER  # and the first whose step assumed a wrong input
         self.skipped: dict[str, int] = {}  # beats that inputs missed, until they are told
-        static = {d.name: d.lipschitz.arguments for d in model.unknowns if d.static and d.lipschitz}
-        seen = {name for output in model.outputs for name in output.value.names}
-        for _ in static:
-            seen.update(*(static[name] for name in static.keys() & seen))
-        if any(d.static and not d.lipschitz and d.name in seen for d in model.unknowns):
-            seen.update(signal.name for signal in model.inputs)  # it may follow any of them
-        self._immediate = seen.union(*static.values())  # these act on their own step's estimate
+        names = dict(zip(system.inputs, (u.name for u in model.inputs), strict=True))
+        seen = {names[index] for index in system.observed_inputs}
+        self._immediate = {names[index] for index in system.immediate_inputs}
         noises = zip(model.inputs, system.noises(system.any_dt).inputs, strict=True)
         self.inputs = {u.name: InputTrack(u, n, u.name in seen, self.timeline) for u, n in noises}
         self._outputs = {output.name: Track(output) for output in model.outputs}
@@ -135,6 +131,7 @@ class Ledger:
                 box.append((possible := _within(value, limits)) or limits)
                 if not possible:
                     impossible.append(name)
+            lapsed = lapsed and system.with_followers(lapsed)
             steps.append(StepData(dt, noises, box, lapsed, tuple(impossible), readings))
             last = place
         return steps, values, stop

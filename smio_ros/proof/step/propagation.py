@@ -1,6 +1,6 @@
 """From the last belief to the next, before any reading."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 from ...arithmetic import angles
 from ...arithmetic import interval as iv
@@ -17,29 +17,15 @@ def begin(system: System, last: Belief | Box, data: StepData) -> Belief:
     if isinstance(last, Belief):
         box, origin = system.limits.copy(), last.box.copy()
         origin[system.dt] = data.dt
-        if data.lapsed:
-            released = _release(system, origin, data.lapsed)
+        released = data.lapsed.keys()
+        for index, side in data.lapsed.items():
+            origin[index] = iv.hull(origin[index], side)
     else:
         box = last.copy()
     box[system.dt] = data.dt
     for index, value in zip(system.inputs, data.inputs, strict=True):
         box[index] = value
     return Belief(data, box, origin, released, prior=box)
-
-
-def _release(system: System, origin: Box, lapsed: Mapping[int, Interval]) -> set[int]:
-    """Widen inputs that may have changed, and each static unknown that may have followed them."""
-    for index, side in lapsed.items():
-        origin[index] = iv.hull(origin[index], side)
-    arguments = {each.d: each.arguments for each in system.learned}
-    first = len(system.model.states)
-    static = [index for index, d in enumerate(system.model.unknowns, first) if d.static]
-    released = set(lapsed)
-    for _ in static:  # one may be an argument of another
-        released.update(d for d in static if not released.isdisjoint(arguments.get(d, lapsed)))
-    for index in released.intersection(static):
-        origin[index] = system.limits[index]
-    return released
 
 
 def arrive(system: System, belief: Belief, value: Interval, plane: Plane) -> None:
