@@ -41,6 +41,7 @@ _TOP = (
     *("format", "name", "period", "max_step", "tables", *_SECTIONS),
     *("outliers", "datum", "odometry", "observer", "simulation"),
 )
+_INPUT_KEYS = ("range", "noise", "timeout", "sent", "unit", *sources.KEYS)
 
 Fields = dict[str, Entry]
 
@@ -90,6 +91,10 @@ class _Reader:
         }
         self._named = scope.NamedExpressions(self._sections["expressions"], self._scope)
         self._sources = sources.Sources(self._constants)
+        self._input_ranges = {
+            name: values.span(entry.fields(_INPUT_KEYS, ("range",))["range"], self._constants)
+            for name, entry in self._sections["inputs"].items()
+        }
 
     def _names(self, *sections: str) -> list[str]:
         return [name for section in sections for name in self._sections[section]]
@@ -134,9 +139,10 @@ class _Reader:
         self._sources.finish()
         return model
 
-    def _noise(self, fields: Fields) -> Noise:
-        read = partial(self._named.read, names=self._timed)
-        return values.noise(fields.get("noise"), read, self._step)
+    def _noise(self, fields: Fields, may_use_inputs: bool = True) -> Noise:
+        inputs = self._input_ranges if may_use_inputs else {}
+        read = partial(self._named.read, names=self._timed | {u: variable(u) for u in inputs})
+        return values.noise(fields.get("noise"), read, self._step, inputs)
 
     def _initial(self, fields: Fields, limits: Interval, wrap: bool = False) -> Interval:
         if "initial" not in fields:
@@ -166,12 +172,11 @@ class _Reader:
         )
 
     def _input(self, name: str, entry: Entry) -> Input:
-        keys = ("range", "noise", "timeout", "sent", "unit", *sources.KEYS)
-        fields = entry.fields(keys, required=("range",))
+        fields = entry.fields(_INPUT_KEYS)
         timeout = fields.get("timeout")
         return Input(
             name=name,
-            range=values.span(fields["range"], self._constants),
+            range=self._input_ranges[name],
             noise=self._noise(fields),
             timeout=values.amount(timeout, self._constants, least=0) if timeout else None,
             unit=values.label(fields.get("unit")),
@@ -193,7 +198,7 @@ class _Reader:
             initial=self._initial(fields, limits),
             static=static,
             lipschitz=lipschitz(fields, candidates, self._constants),
-            noise=self._noise(fields),
+            noise=self._noise(fields, may_use_inputs=False),
             unit=values.label(fields.get("unit")),
         )
 
@@ -211,7 +216,7 @@ class _Reader:
 
     def _source(self, name: str, entry: Entry, fields: Fields) -> Source:
         source = self._sources.read(name, entry, fields)
-        if source.stated_noise and values.can_vanish(self._noise(fields)):
+        if source.stated_noise and values.can_vanish(self._noise(fields), self._input_ranges):
             fields.get("noise", entry).fail(
                 "with 'sigmas', 'noise' is the bound when a message states less, or nothing. "
                 "Give one that is never 0"

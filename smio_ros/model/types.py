@@ -19,10 +19,18 @@ FIELD = re.compile(r"[A-Za-z_]\w*(\[[^\[\]]+\])?(\.[A-Za-z_]\w*(\[[^\[\]]+\])?)*
 
 
 class Noise(NamedTuple):
-    """Both ends are expressions of dt alone."""
+    """Both ends are expressions of dt and the true inputs."""
 
     low: Expression
     high: Expression
+
+    @property
+    def names(self) -> frozenset[str]:
+        return self.low.names | self.high.names
+
+    @property
+    def inputs(self) -> frozenset[str]:
+        return self.names - {"dt"}
 
 
 class Comparison(NamedTuple):

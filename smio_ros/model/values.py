@@ -2,22 +2,25 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
+from itertools import islice, product
 
 from ..arithmetic import interval as iv
 from ..arithmetic.expression import Expression, combine, number
 from ..arithmetic.function import Function
-from ..arithmetic.interval import Interval
+from ..arithmetic.interval import Box, Interval
 from ..arithmetic.parser import parse
 from .entry import Entry
 from .settings import truth_value
 from .types import Noise
 
 Names = Mapping[str, Expression]
+Ranges = Mapping[str, Interval]
 NO_NOISE = Noise(number(0), number(0))
 LARGEST_BOUND = 1e15
 MOST_BANDS = 100
+_MOST_PROBES = 81
 
 
 def expression(entry: Entry, names: Names) -> Expression:
@@ -91,7 +94,9 @@ def bands(entry: Entry, names: Names) -> tuple[Interval, ...]:
     return tuple(joined)
 
 
-def noise(entry: Entry | None, read: Callable[[Entry], Expression], step: float) -> Noise:
+def noise(
+    entry: Entry | None, read: Callable[[Entry], Expression], step: float, inputs: Ranges
+) -> Noise:
     if entry is None:
         return NO_NOISE
     if entry.is_list:
@@ -99,19 +104,38 @@ def noise(entry: Entry | None, read: Callable[[Entry], Expression], step: float)
     else:
         half = read(entry)
         bound = Noise(combine([(Fraction(-1), half)]), half)
+    every = " and ".join(["dt", *sorted(bound.inputs)])
     for dt in ((0.0, step), (step, step), (step / 100, step / 100)):
-        low, high = (Function(end, {"dt": 0}).enclose([dt]) for end in bound)
-        if not iv.magnitude(iv.hull(low, high)) <= LARGEST_BOUND:
-            entry.fail(f"give a bound that is defined, and below {LARGEST_BOUND:g}, for every dt")
-        if low[0] > high[1]:
-            entry.fail(_reversed(entry) if entry.is_list else "a size cannot be negative")
+        for low, high in _ends(bound, dt, inputs):
+            if not iv.magnitude(iv.hull(low, high)) <= LARGEST_BOUND:
+                entry.fail(
+                    f"give a bound that is defined, and below {LARGEST_BOUND:g}, for every {every}"
+                )
+            if low[0] > high[1]:
+                cure = f". Write abs({min(bound.inputs)})" if bound.inputs else ""
+                entry.fail(
+                    _reversed(entry) if entry.is_list else f"a size cannot be negative{cure}"
+                )
     return bound
 
 
-def can_vanish(bound: Noise) -> bool:
-    """Whether it has no width when dt is 0, or at all."""
-    low, high = (Function(end, {"dt": 0}).enclose([iv.ZERO]) for end in bound)
-    return high[0] - low[1] < 1e-100
+def _ends(bound: Noise, dt: Interval, inputs: Ranges) -> Iterator[Box]:
+    """Over the inputs' ranges, then with each at an end of its range or nearest to zero."""
+    names = sorted(bound.inputs)
+    positions = {name: index for index, name in enumerate(("dt", *names))}
+    ends = [Function(end, positions) for end in bound]
+    ranges = [inputs[name] for name in names]
+    probes = ([(x, x) for x in (low, high, min(max(0.0, low), high))] for low, high in ranges)
+    for box in (ranges, *islice(product(*probes), _MOST_PROBES)):
+        try:
+            yield [end.enclose([dt, *box]) for end in ends]
+        except iv.Empty:
+            yield [iv.WHOLE, iv.WHOLE]
+
+
+def can_vanish(bound: Noise, inputs: Ranges) -> bool:
+    """Whether it has no width when dt is 0, or an input is, or at all."""
+    return any(high[0] - low[1] < 1e-100 for low, high in _ends(bound, iv.ZERO, inputs))
 
 
 def flag(entry: Entry | None) -> bool:

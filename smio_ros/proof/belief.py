@@ -8,7 +8,7 @@ from ..arithmetic.arrays import Array
 from ..arithmetic.function import Plane
 from ..arithmetic.interval import Box, Interval
 from .keyframes.relation import Relation
-from .system import Noises
+from .noises import Noises
 
 
 class StepData(NamedTuple):

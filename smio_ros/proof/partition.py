@@ -5,7 +5,8 @@ from dataclasses import replace
 from ..arithmetic import interval as iv
 from ..model.types import Model
 from .belief import StepData
-from .system import Noises, System
+from .noises import Noises
+from .system import System
 
 
 class Part:
@@ -66,13 +67,19 @@ def parts_of(whole: System) -> list[Part]:
     ]
     parts = []
     for group in groups:
+        states = tuple(each for each in model.states if each.name in group)
+        outputs = tuple(y for y, home in zip(model.outputs, homes, strict=True) if home is group)
+        # A noise bound needs an input's interval, but ties no part to another.
+        needed = group.union(*(each.noise.inputs for each in (*states, *outputs)))
+        for _ in model.inputs:
+            needed.update(*(u.noise.inputs for u in model.inputs if u.name in needed))
         own = replace(
             model,
             noises={name: span for name, span in model.noises.items() if name in group},
-            states=tuple(each for each in model.states if each.name in group),
-            inputs=tuple(each for each in model.inputs if each.name in group),
+            states=states,
+            inputs=tuple(each for each in model.inputs if each.name in needed),
             unknowns=tuple(each for each in model.unknowns if each.name in group),
-            outputs=tuple(y for y, home in zip(model.outputs, homes, strict=True) if home is group),
+            outputs=outputs,
         )
         parts.append(Part(whole, System(own)))
     return parts

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from ..arithmetic import angles
 from ..arithmetic import interval as iv
-from ..arithmetic.function import Function
 from ..arithmetic.interval import Box, Interval
 from ..arithmetic.periodic import turn_proof, with_cut_moved
-from ..model.types import Model, Noise, Unknown
+from ..model.types import Model, Unknown
+from .noises import NoiseBound, Noises
 from .planes.equation import Equation
 
 STAMP_TOLERANCE = 5e-7  # seconds by which a gap may pass max_step through rounding of its stamps
@@ -36,12 +36,6 @@ class Burst(NamedTuple):
     error: Interval
 
 
-class Noises(NamedTuple):
-    estimated: Box  # of the states, then the unknowns
-    inputs: Box
-    outputs: Box
-
-
 class System:
     """A box holds: states, unknowns, each noisy h, the smooth part of each state with a burst,
     inputs, process noises, sensor noises, dt.
@@ -55,12 +49,16 @@ class System:
         self.names = tuple(variable.name for variable in model.estimated)
         self.wrapped = [index for index, state in enumerate(model.states) if state.wrap]
         self.any_dt = _any_dt(model)
+        inputs = [signal.name for signal in model.inputs]
+        self._input_ranges = [signal.range for signal in model.inputs]
         self._bounds = [
-            [_NoiseBound(part.noise) for part in parts]
-            for parts in (model.estimated, model.inputs, model.outputs)
+            [NoiseBound(each.noise, inputs) for each in kind]
+            for kind in (model.estimated, model.inputs, model.outputs)
         ]
-        self._noises = self._evaluate_noises(self.any_dt)
-        self._noise_varies = any(bound.fixed is None for part in self._bounds for bound in part)
+        self._noises = self._evaluate_noises([self.any_dt, *self._input_ranges])
+        self._noise_varies = any(bound.fixed is None for kind in self._bounds for bound in kind)
+        self.state_noise_uses_inputs = any(each.noise.inputs for each in model.states)
+        self.signal_noise_uses_inputs = any(each.noise.inputs for each in model.signals)
 
         self.limits: Box = [variable.range for variable in model.estimated]
         for index in self.wrapped:
@@ -153,11 +151,19 @@ class System:
         self.limits += ranges.values()
         return positions
 
-    def _evaluate_noises(self, dt: Interval) -> Noises:
-        return Noises(*([bound.over(dt) for bound in part] for part in self._bounds))
+    def _evaluate_noises(self, dt_and_inputs: Box) -> Noises:
+        return Noises(*([bound.over(dt_and_inputs) for bound in kind] for kind in self._bounds))
 
-    def noises(self, dt: Interval) -> Noises:
-        return self._evaluate_noises(dt) if self._noise_varies else self._noises
+    def noises(self, dt: Interval, inputs: Box | None = None) -> Noises:
+        """The bounds while the true inputs are in this box, or else anywhere in their ranges."""
+        if not self._noise_varies:
+            return self._noises
+        return self._evaluate_noises([dt, *(inputs or self._input_ranges)])
+
+    def with_state_noise(self, noises: Noises, origin: Box) -> Noises:
+        """A state's noise takes the inputs that drove its step, which `origin` holds."""
+        at = [origin[index] for index in (self.dt, *self.inputs)]
+        return Noises([bound.over(at) for bound in self._bounds[0]], *noises[1:])
 
     def starting_box(self, estimated: Sequence[Interval] | None) -> Box:
         """A box that knows `estimated`, or else only the ranges."""
@@ -166,23 +172,6 @@ class System:
         for index in self.wrapped:
             box[index] = angles.centred(box[index])
         return box
-
-
-class _NoiseBound:
-    def __init__(self, noise: Noise) -> None:
-        self._low, self._high = (Function(end, {"dt": 0}) for end in noise)
-        self._symmetric = noise.low.terms == [(-w, term) for w, term in noise.high.terms] and (
-            noise.low.constant == -noise.high.constant
-        )
-        self.fixed: Interval | None = None
-        if not noise.low.names | noise.high.names:
-            self.fixed = self.over(iv.ZERO)
-
-    def over(self, dt: Interval) -> Interval:
-        if self.fixed:
-            return self.fixed
-        high = self._high.enclose([dt])
-        return iv.hull(iv.negate(high) if self._symmetric else self._low.enclose([dt]), high)
 
 
 def longest_step(model: Model) -> float:
@@ -195,7 +184,7 @@ def _any_dt(model: Model) -> Interval:
 
 def limits_of_h(model: Model, unknown: Unknown) -> Interval:
     """d = h + noise stays in its range, so h is never further outside than the noise."""
-    noise = _NoiseBound(unknown.noise).over(_any_dt(model))
+    noise = NoiseBound(unknown.noise).over([_any_dt(model)])
     return unknown.range if noise == iv.ZERO else iv.subtract(unknown.range, noise)
 
 

@@ -76,9 +76,11 @@ class Plant:
                 "Break the circle, or make one of them dynamic."
             ) from None
 
-    def _bound(self, noise: Noise) -> Interval:
-        low, high = (Function(end, {"dt": 0}).value([self._model.step]) for end in noise)
-        return low, high
+    def _bound(self, noise: Noise) -> list[Function]:
+        return [Function(end, self._positions) for end in noise]
+
+    def _error(self, bound: list[Function]) -> float:
+        return self._draw((bound[0].value(self._point), bound[1].value(self._point)))
 
     def _draw(self, bound: Interval) -> float:
         if self._noise == "none":
@@ -104,7 +106,7 @@ class Plant:
         return value
 
     def _noisy(self, name: str, function: Function) -> float:
-        return self._value(name, function) + self._draw(self._bounds[name])
+        return self._value(name, function) + self._error(self._bounds[name])
 
     def __iter__(self) -> Iterator[Row]:
         model, simulation = self._model, self._simulation
@@ -124,11 +126,11 @@ class Plant:
             for output in model.outputs:
                 if step % simulation.every.get(output.name, 1) == 0:
                     value = self._value(output.name, self._outputs[output.name])
-                    value += self._draw(self._output_bounds[output.name])
+                    value += self._error(self._output_bounds[output.name])
                     outputs[output.name] = wrap(value) if output.wrap else value
             yield Row(
                 time,
-                {name: value + self._draw(self._bounds[name]) for name, value in inputs.items()},
+                {name: value + self._error(self._bounds[name]) for name, value in inputs.items()},
                 outputs,
                 {v.name: value for v, value in zip(model.estimated, self._point, strict=False)},
             )

@@ -50,7 +50,7 @@ class HorizonMethod:
         before = last if isinstance(last, Belief) else None
 
         if belief.origin:  # enclose and abstract
-            for equation, noise in zip(system.dynamics, data.noises.estimated, strict=False):
+            for equation, noise in zip(system.dynamics, belief.data.noises.estimated, strict=False):
                 value, plane = enclose(equation, belief.origin, noise[1] - noise[0], has_time())
                 arrive(system, belief, value, plane)
         self._unknowns.predict(before, belief)

@@ -20,6 +20,8 @@ def begin(system: System, last: Belief | Box, data: StepData) -> Belief:
         released = data.lapsed.keys()
         for index, side in data.lapsed.items():
             origin[index] = iv.hull(origin[index], side)
+        if system.state_noise_uses_inputs:
+            data = data._replace(noises=system.with_state_noise(data.noises, origin))
     else:
         box = last.copy()
     box[system.dt] = data.dt
