@@ -70,7 +70,7 @@ def parts_of(whole: System) -> list[Part]:
         states = tuple(each for each in model.states if each.name in group)
         outputs = tuple(y for y, home in zip(model.outputs, homes, strict=True) if home is group)
         # A noise bound needs an input's interval, but ties no part to another.
-        needed = group.union(*(each.noise.inputs for each in (*states, *outputs)))
+        needed = group.union(*(x.noise.inputs for x in states), *(y.noise.inputs for y in outputs))
         for _ in model.inputs:
             needed.update(*(u.noise.inputs for u in model.inputs if u.name in needed))
         own = replace(
