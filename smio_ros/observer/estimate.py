@@ -15,6 +15,9 @@ from ..arithmetic.interval import Box
 from ..proof.belief import Belief, StepData
 from ..proof.partition import Part
 from ..proof.system import System
+from .best.gaussian import near
+from .best.headings import joined
+from .best.kalman import Guess, Held
 from .faults.evidence import excess, predicted
 
 
@@ -48,6 +51,16 @@ class Verdict(NamedTuple):
     set_aside: tuple[int, ...]  # outputs
     plant_changed: bool
 
+    @property
+    def ignored(self) -> Collection[int]:
+        """The outputs whose readings the best estimate must not use."""
+        return self.set_aside
+
+    @property
+    def restarted(self) -> bool:
+        """Whether a fault has just made the observer give up its past."""
+        return bool(self.fault) and (self.status is Status.RECOVERING or not self.judged.origin)
+
 
 class OutputCheck(NamedTuple):
     """A reading against the interval that it had to lie in, noise included."""
@@ -64,6 +77,7 @@ class Findings(NamedTuple):
     parts: Sequence[Part]
     verdicts: Sequence[Verdict]  # of each part
     data: StepData  # of the whole model
+    guesses: Sequence[Guess] = ()  # of each part
 
 
 class Estimate:
@@ -118,6 +132,35 @@ class Estimate:
             for index in part.estimated
         }
         return tuple(found[index] for index in range(len(self.names)))
+
+    @cached_property
+    def best(self) -> Array:
+        """The best single value of each of `names`, inside its bounds."""
+        middles = (0.5 * (self.lower + self.upper)).tolist()
+        values = middles.copy()
+        for part, guess in zip(self._findings.parts, self._findings.guesses, strict=True):
+            for index, value in zip(part.estimated, guess.bank[0].mean, strict=True):
+                values[index] = value
+        values = near(values, middles, self._system.wrapped)
+        return np.minimum(np.maximum(values, self.lower), self.upper)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of `best`, as the filter has it. It is no bound."""
+        whole = np.zeros((len(self.names),) * 2)
+        for part, guess in zip(self._findings.parts, self._findings.guesses, strict=True):
+            own = joined(guess.bank, part.system.wrapped).covariance
+            whole[... if part.is_whole else np.ix_(part.estimated, part.estimated)] = own
+        return whole
+
+    @property
+    def best_inputs(self) -> list[Held]:
+        found = {
+            signal.name: held
+            for part, guess in zip(self._findings.parts, self._findings.guesses, strict=True)
+            for signal, held in zip(part.system.model.inputs, guess.inputs, strict=True)
+        }
+        return [found[signal.name] for signal in self._system.model.inputs]
 
     @property
     def time(self) -> float:

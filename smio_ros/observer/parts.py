@@ -9,11 +9,12 @@ from ..proof.choices import HasTime
 from ..proof.learned.window import Window
 from ..proof.partition import parts_of
 from ..proof.system import System
+from .best.kalman import Guess, KalmanFilter
 from .estimate import Findings, Status, Verdict
 from .faults.supervisor import Memory, Supervisor
 from .learner import Learner, Learners
 
-Memories = tuple[Memory, ...]
+Memories = tuple[tuple[Memory, Guess | None], ...]
 
 
 class Parts:
@@ -28,16 +29,18 @@ class Parts:
             for part, learner in zip(self._parts, self._learners, strict=True)
         ]
         self._pairs = list(zip(self._parts, self._supervisors, strict=True))
+        self._filters = [KalmanFilter(part.system) for part in self._parts]
+        self._guesses: list[Guess | None] = [None] * len(self._parts)
         self.learner = Learners(self._learners, [each.unknown.name for each in system.learned])
 
     @property
     def memory(self) -> Memories:
-        return tuple([supervisor.memory for supervisor in self._supervisors])
+        return tuple(zip([each.memory for each in self._supervisors], self._guesses, strict=True))
 
     @memory.setter
     def memory(self, memories: Memories) -> None:
-        for supervisor, memory in zip(self._supervisors, memories, strict=True):
-            supervisor.memory = memory
+        for index, supervisor in enumerate(self._supervisors):
+            supervisor.memory, self._guesses[index] = memories[index]
 
     @property
     def started(self) -> bool:
@@ -53,24 +56,39 @@ class Parts:
         """Forget the faults too: the next step starts from this box of states and unknowns."""
         for part, supervisor in self._pairs:
             supervisor.memory = Memory(part.system.starting_box([box[i] for i in part.estimated]))
+        self._guesses = [None] * len(self._parts)
 
     def step(self, stamp: int, steps: Iterable[StepData], has_time: HasTime) -> Findings:
         """Take the steps that lead to `stamp`. A fault on the way is reported at their end."""
         verdicts: list[Verdict] = []
         for data in steps:
-            earlier = verdicts
-            verdicts = [
-                each.step(stamp, part.share_of(data), has_time) for part, each in self._pairs
-            ]
+            earlier, verdicts, guesses = verdicts, [], []
+            for index, (part, supervisor) in enumerate(self._pairs):
+                share, goes_on = part.share_of(data), supervisor.started
+                verdicts.append(supervisor.step(stamp, share, has_time))
+                guesses.append(self._follow(index, [share], verdicts[-1], goes_on))
             if earlier:
                 verdicts = list(map(_with_fault_of, earlier, verdicts))
-        return Findings(self._parts, verdicts, data)
+        return Findings(self._parts, verdicts, data, guesses)
 
     def foresee(self, steps: Iterable[StepData]) -> Findings:
         """Take at least one step with no reading. Put `memory` back afterwards."""
-        future = list(steps)
-        verdicts = [each.foresee(list(map(part.share_of, future))) for part, each in self._pairs]
-        return Findings(self._parts, verdicts, future[-1])
+        future, verdicts, guesses = list(steps), [], []
+        for index, (part, supervisor) in enumerate(self._pairs):
+            shares, goes_on = list(map(part.share_of, future)), supervisor.started
+            verdicts.append(supervisor.foresee(shares))
+            guesses.append(self._follow(index, shares, verdicts[-1], goes_on))
+        return Findings(self._parts, verdicts, future[-1], guesses)
+
+    def _follow(self, index: int, steps: list[StepData], verdict: Verdict, goes_on: bool) -> Guess:
+        """Take the filter through the steps that led to a verdict. Nothing is passed back."""
+        kalman, guess, box = self._filters[index], self._guesses[index], verdict.box
+        if guess and goes_on:
+            guess = kalman.follow(guess, steps, verdict.judged, box, verdict.ignored)
+        if not (guess and goes_on) or verdict.restarted:
+            guess = kalman.start(guess, steps[-1], box)
+        self._guesses[index] = guess
+        return guess
 
     def windows_with_boxes(self) -> Iterator[tuple[Window, Box]]:
         """Each window, with the present box of its part, which `window.variables` points into."""

@@ -1,0 +1,1 @@
+"""The best single estimate: an extended Kalman filter that follows the bounds, and moves none."""

@@ -1,0 +1,91 @@
+"""A mean and its covariance, and what the filter does to them that needs no model."""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arithmetic.arrays import Array
+from ...arithmetic.interval import Box, Interval
+
+UNIFORM = 1 / math.sqrt(12)  # the deviation of a uniform distribution, over its width
+_ROUNDING = 1e-12  # of a variance: the least that one reading may leave of it
+
+
+class Gaussian(NamedTuple):
+    """Nothing in it changes once it is made, since going back in time returns to it."""
+
+    mean: list[float]
+    covariance: Array
+    evidence: float = 0.0  # the logarithm of its weight among others
+
+
+def uniform(sides: Sequence[Interval]) -> Gaussian:
+    deviations = np.array([UNIFORM * (high - low) for low, high in sides])
+    return Gaussian([0.5 * (low + high) for low, high in sides], np.diag(deviations**2))
+
+
+def updated(prior: Gaussian, slopes: Array, surprise: float, variance: float) -> Gaussian:
+    """After a reading that is `surprise` above what was expected, and has this `variance`."""
+    mean, covariance, evidence = prior
+    shared = covariance.dot(slopes)
+    expected = float(shared.dot(slopes))
+    total = expected + max(variance, _ROUNDING * expected)
+    if not 0 < total < math.inf:
+        return prior
+    gain = surprise / total
+    return Gaussian(
+        [value + gain * share for value, share in zip(mean, shared.tolist(), strict=True)],
+        covariance - shared[:, None] * shared / total,
+        evidence - 0.5 * (gain * surprise + math.log(total)),
+    )
+
+
+def near(mean: Sequence[float], others: Sequence[float], angles: Collection[int]) -> list[float]:
+    """The same mean, with each angle on the turn that is nearest to its value in `others`."""
+    mean = list(mean)
+    for index in angles:
+        mean[index] += math.tau * round((others[index] - mean[index]) / math.tau)
+    return mean
+
+
+def confined(estimate: Gaussian, box: Box, angles: Collection[int]) -> Gaussian:
+    """Inside the box, and no less certain than the box is. It raises ValueError at a NaN."""
+    mean, covariance, evidence = estimate
+    for index in angles:
+        low, high = box[index]
+        if not low <= mean[index] <= high:
+            mean = near(mean, [0.5 * (low + high) for low, high in box], angles)
+    if not all(low <= value <= high for value, (low, high) in zip(mean, box, strict=False)):
+        # The covariance was too small by this much at least, so the next readings count for more.
+        move = np.array(moved := _nearest_in(box, estimate._replace(mean=mean))) - mean
+        mean, covariance = moved, covariance + move[:, None] * move
+    for index, variance in enumerate(covariance.diagonal().tolist()):
+        low, high = box[index]
+        if not 0 <= variance <= (high - low) ** 2:
+            if not 0 <= variance < math.inf:
+                raise ValueError
+            scales = np.ones(len(mean))
+            scales[index] = (high - low) / math.sqrt(variance)
+            covariance = covariance * (scales[:, None] * scales)
+    return Gaussian(mean, covariance, evidence)
+
+
+def _nearest_in(box: Box, estimate: Gaussian) -> list[float]:
+    """As the covariance measures distance. The worst variable is held at its bound, and so on."""
+    sides = box[: len(estimate.mean)]
+    for _ in sides:
+        outside = [
+            (miss * miss / variance, index, miss)
+            for index, ((low, high), value, variance) in enumerate(
+                zip(sides, estimate.mean, estimate.covariance.diagonal().tolist(), strict=True)
+            )
+            if abs(miss := min(max(value, low), high) - value) > 1e-6 * (high - low)
+            and variance > 0
+        ]
+        if not outside:
+            break
+        _, index, miss = max(outside)
+        estimate = updated(estimate, np.eye(1, len(sides), index)[0], miss, 0.0)
+    return [min(high, max(low, x)) for x, (low, high) in zip(estimate.mean, sides, strict=True)]

@@ -1,0 +1,191 @@
+"""One part's filter. It has no setting: each noise has the variance of a uniform one."""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arithmetic.interval import Box, Interval
+from ...proof.belief import Belief, StepData
+from ...proof.system import System
+from .gaussian import UNIFORM, Gaussian, confined, near, uniform, updated
+from .headings import Bank, regrouped
+from .tangent import Tangent
+
+_LASTING = 10.0  # seconds for which a lasting error is taken to keep its value
+_JOLT = 0.04  # of a burst: the deviation that it adds to a step
+_FORGOTTEN = 0.1  # of its bounds' width: once h may have moved so far, its last value says nothing
+
+
+class Held(NamedTuple):
+    """An input's best value. While it has no reading, that is the last one that it had."""
+
+    value: float
+    deviation: float
+    silent_for: int = 0  # steps
+
+
+class Guess(NamedTuple):
+    """All that the filter remembers."""
+
+    bank: Bank
+    inputs: list[Held]
+
+
+class _Point(NamedTuple):
+    """A value and a deviation for each place in a box."""
+
+    values: list[float]
+    deviations: list[float]
+
+    def move_to(self, estimate: Gaussian) -> None:
+        count, variances = len(estimate.mean), estimate.covariance.diagonal().tolist()
+        self.values[:count] = estimate.mean
+        self.deviations[:count] = [abs(variance) ** 0.5 for variance in variances]
+
+
+class KalmanFilter:
+    def __init__(self, system: System) -> None:
+        self._system, model = system, system.model
+        self._count, self._angles = len(system.names), system.wrapped
+        states = zip(system.dynamics, model.states, strict=True)
+        outputs = zip(system.sensors, model.outputs, strict=True)
+        self._dynamics = [Tangent(each.function, state.wrap) for each, state in states]
+        self._sensors = [(Tangent(forms[0].function, y.wrap), y.wrap) for forms, y in outputs]
+        equations = [*(x.next for x in model.states), *(y.value for y in model.outputs)]
+        curved = {n for each in equations for _, t in each.terms if not t.name for n in t.names}
+        self._curved = [index for index in self._angles if system.names[index] in curved]
+        self._bursts = [(row, x.burst) for row, x in enumerate(model.states) if x.burst]
+        self._middles = [0.5 * (low + high) for low, high in system.limits]
+        self._deviations = [UNIFORM * (high - low) for low, high in system.limits]
+
+    def start(self, last: Guess | None, data: StepData, box: Box) -> Guess:
+        """All is as uncertain as the box. What `last` had is kept where the box allows it."""
+        mean, covariance, _ = uniform(box[: self._count])
+        for index, kept in enumerate(near(last.bank[0].mean, mean, self._angles) if last else ()):
+            low, high = box[index]
+            mean[index] = kept if low <= kept <= high else mean[index]
+        inputs = self._inputs(last.inputs if last else [], data.inputs)
+        return self._regrouped([Gaussian(mean, covariance)], inputs)
+
+    def follow(
+        self,
+        last: Guess,
+        steps: Sequence[StepData],
+        belief: Belief,
+        box: Box,
+        ignored: Collection[int],
+    ) -> Guess:
+        """`belief` and `box` are the observer's, at the last of the steps."""
+        bank, inputs = last
+        try:
+            with np.errstate(all="ignore"):
+                for data in steps:
+                    dt = 0.5 * (data.dt[0] + data.dt[1])
+                    driving, inputs = inputs, self._inputs(inputs, data.inputs)
+                    if data.lapsed:
+                        sides = [data.lapsed.get(position) for position in self._system.inputs]
+                        driving = self._inputs(driving, sides)
+                    point, shocks = self._point(driving, dt), self._shocks(data, belief, box, dt)
+                    bank = [self._predicted(each, point, shocks, box) for each in bank]
+                    if readings := [y for y in data.readings.items() if y[0] not in ignored]:
+                        point = self._point(inputs, dt)
+                        bank = [self._corrected(each, point, readings) for each in bank]
+                return self._regrouped([confined(each, box, self._angles) for each in bank], inputs)
+        except (ValueError, ArithmeticError):  # the numbers have overflowed
+            return self.start(last, steps[-1], box)
+
+    def _regrouped(self, bank: Bank, inputs: list[Held]) -> Guess:
+        return Guess(regrouped(bank, self._curved, self._angles) if self._curved else bank, inputs)
+
+    def _inputs(self, last: list[Held], sides: Sequence[Interval | None]) -> list[Held]:
+        inputs = []
+        for index, (position, side) in enumerate(zip(self._system.inputs, sides, strict=True)):
+            if side is None:
+                inputs.append(last[index])
+            elif last and side == self._system.limits[position]:
+                value, _, steps = last[index]
+                deviation = math.hypot(self._deviations[position], value - self._middles[position])
+                inputs.append(Held(value, deviation, steps + 1))
+            else:
+                inputs.append(Held(0.5 * (side[0] + side[1]), UNIFORM * (side[1] - side[0])))
+        return inputs
+
+    def _point(self, inputs: list[Held], dt: float) -> _Point:
+        values, deviations = self._middles.copy(), self._deviations.copy()
+        for position, (value, deviation, steps) in zip(self._system.inputs, inputs, strict=True):
+            # A held value has the same error at each step, so n steps have n**2 times its variance.
+            values[position] = value
+            deviations[position] = deviation * math.sqrt(2 * steps - 1) if steps else deviation
+        values[self._system.dt], deviations[self._system.dt] = dt, 0.0
+        return _Point(values, deviations)
+
+    def _shocks(
+        self, data: StepData, belief: Belief, box: Box, dt: float
+    ) -> list[tuple[float, float, float]]:
+        """What a step adds to each variable: a mean, a deviation, and a share of its last value.
+
+        An unknown is drawn to the middle of its bounds, which hold all that was learned of it.
+        """
+        noises, states = belief.data.noises.estimated, len(self._dynamics)
+        sides = noises[:states] + box[states : self._count]
+        shocks = [(0.5 * (low + high), UNIFORM * (high - low), 0.0) for low, high in sides]
+        for row, burst in self._bursts:
+            mean, deviation, _ = shocks[row]
+            # Where the inputs make the noise less than it can be, as at rest, so are the jolts.
+            low, high = data.noises.estimated[row]
+            jolt = _JOLT * burst * (deviation / (UNIFORM * (high - low)) if high > low else 1.0)
+            lasting = deviation * math.sqrt(_LASTING / dt) if 0 < dt < _LASTING else deviation
+            shocks[row] = mean, math.hypot(lasting, jolt), 0.0
+        for learned, link in zip(self._system.learned, belief.links, strict=False):
+            (low, high), (mean, deviation, _) = noises[learned.d], shocks[learned.d]
+            moved, far = link + (high - low), _FORGOTTEN * deviation / UNIFORM
+            if moved < far:
+                kept = 1 - moved / far
+                shocks[learned.d] = (1 - kept) * mean, math.sqrt(1 - kept**2) * deviation, kept
+        return shocks
+
+    def _predicted(
+        self, last: Gaussian, point: _Point, shocks: list[tuple[float, float, float]], box: Box
+    ) -> Gaussian:
+        point.move_to(last)
+        count, deviations = self._count, point.deviations
+        mean, slopes, noise = [], np.zeros((count, count)), np.zeros((count, len(deviations)))
+        for row, (shift, deviation, kept) in enumerate(shocks):
+            if row >= len(self._dynamics):
+                value, slopes[row, row] = kept * last.mean[row], kept
+            elif found := self._dynamics[row].at(*point):
+                value, terms = found
+                for slope, index in terms:
+                    if index < count:
+                        slopes[row, index] += slope
+                    else:
+                        noise[row, index] += slope * deviations[index]
+            else:
+                low, high = box[row]
+                value, shift, deviation = 0.0, 0.5 * (low + high), UNIFORM * (high - low)
+            mean.append(value + shift)
+            noise[row, row] = deviation
+        covariance = slopes.dot(last.covariance).dot(slopes.T) + noise.dot(noise.T)
+        return Gaussian(mean, 0.5 * (covariance + covariance.T), last.evidence)
+
+    def _corrected(
+        self, estimate: Gaussian, point: _Point, readings: list[tuple[int, Interval]]
+    ) -> Gaussian:
+        point.move_to(estimate)
+        count = self._count
+        for output, (low, high) in readings:
+            tangent, is_angle = self._sensors[output]
+            point.values[:count] = estimate.mean
+            if found := tangent.at(*point):
+                slopes, variance = np.zeros(count), (UNIFORM * (high - low)) ** 2
+                for slope, index in found[1]:
+                    if index < count:
+                        slopes[index] += slope
+                    else:
+                        variance += (slope * point.deviations[index]) ** 2
+                surprise = 0.5 * (low + high) - found[0]
+                surprise = math.remainder(surprise, math.tau) if is_angle else surprise
+                estimate = updated(estimate, slopes, surprise, variance)
+        return estimate
