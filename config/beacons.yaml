@@ -15,10 +15,10 @@ tables:
 states:
   x: {range: [0, 10], next: x + dt*v*cos(yaw), noise: 0.05*dt, unit: m}
   y: {range: [0, 8], next: y + dt*v*sin(yaw), noise: 0.05*dt, unit: m}
-  yaw: {wrap: true, next: yaw + dt*turn, noise: 0.03*dt, unit: rad}
-inputs:
-  v: {range: [-1, 1], timeout: 0.5, unit: m/s, topic: /odom, field: twist.twist.linear.x}
-  turn: {range: [-2, 2], timeout: 0.5, unit: rad/s, topic: /odom, field: twist.twist.angular.z}
+  yaw: {wrap: true, next: yaw + dt*turn, unit: rad}
+inputs:  # their noise also gives the twist in the odometry its variance
+  v: {range: [-1, 1], noise: 0.03, timeout: 0.5, unit: m/s, topic: /odom, field: twist.twist.linear.x}
+  turn: {range: [-2, 2], noise: 0.03, timeout: 0.5, unit: rad/s, topic: /odom, field: twist.twist.angular.z}
 outputs:
   for beacons:
     range_$id:
@@ -27,7 +27,7 @@ outputs:
       unit: m
       topic: /beacons/$id  # a sensor_msgs/Range; a value outside its limits is not measured
       field: range
-odometry:  # what ~/odometry publishes
+odometry:  # what ~/odometry and ~/odometry/filtered publish
   pose: {x: x, y: y, yaw: yaw}
   twist: {vx: v, wz: turn}
 simulation:  # for `smio simulate` alone
