@@ -8,6 +8,7 @@ from ..arithmetic.function import Plane
 from ..model.loader import load_model
 from ..observer.advice import outputs_that_see
 from ..paper.stability import Analysis
+from ..policy.mesh import MeshSlopes
 from ..proof.system import System
 from ..reports.summary import table
 from . import options
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     model = load_model(arguments.model)
-    system = System(model)
+    system = System(model, MeshSlopes)
     over_initial = arguments.over == "initial"
     analysis = Analysis(system, over_initial)
     sections = [

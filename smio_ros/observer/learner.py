@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from ..errors import SmioError
 from ..model.settings import Settings
+from ..policy.default import DefaultPolicy
 from ..proof.belief import Sample
 from ..proof.learned.envelope import Envelope
 from ..proof.learned.window import TIMELESS, Window
@@ -17,7 +18,9 @@ class Learner:
     """The windows of one part. Samples from around a fault never reach them."""
 
     def __init__(self, system: System, settings: Settings) -> None:
-        self.windows = [Window(system, learned, settings) for learned in system.learned]
+        self.windows = [
+            Window(system, learned, DefaultPolicy(settings)) for learned in system.learned
+        ]
         self.active = settings.learning
         self.erasures = 0
         self._waiting: deque[tuple[int, list[Sample | None]]] = deque()

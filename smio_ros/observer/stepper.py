@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 from ..arithmetic.interval import Box, Interval
 from ..model.settings import Settings
 from ..model.types import Model
+from ..policy.mesh import MeshSlopes
 from ..proof.belief import StepData
 from ..proof.choices import HasTime, always, never
 from ..proof.system import System
@@ -55,7 +56,7 @@ class Stepper:
     ) -> None:
         """`parts` is given the steps in place of the observer's own."""
         settings.check_size(len(model.estimated))
-        self.model, self.settings, self.system = model, settings, System(model)
+        self.model, self.settings, self.system = model, settings, System(model, MeshSlopes)
         self.parts, self._given = Parts(self.system, settings), parts
         self.learner, self.reporter = self.parts.learner, Reporter(self.system)
         self.latency = round(max(settings.max_latency, settings.max_delay) * SECOND)

@@ -83,7 +83,7 @@ class Analysis:
 
         def plane(equation: Equation) -> Plane:
             if over_initial:
-                return Abstraction(equation.function, self.box).everywhere
+                return Abstraction(equation.function, self.box, system.slopes).everywhere
             return equation.abstraction.everywhere
 
         self.dynamics = [plane(equation) for equation in system.dynamics]

@@ -3,22 +3,14 @@
 import os
 from importlib import import_module
 from types import ModuleType
-from typing import Protocol
 
 import numpy as np
 
 from ..arithmetic.arrays import Array, Columns
-from ..proof.choices import HasTime
+from ..proof.choices import HasTime, Multipliers
 from .osqp_proposer import OsqpProposer
 
 _WIDEST_FOR_KERNEL = 48  # it factorises for each bound, at a cost that grows with width squared
-
-
-class Proposer(Protocol):
-    def propose(
-        self, table: Array, box: Array, wanted: Columns, names: list[int], has_time: HasTime
-    ) -> Array:
-        """By block and row, a multiplier for each wanted column's upper end and its negative's."""
 
 
 def _kernel() -> ModuleType | None:
@@ -34,7 +26,7 @@ def solver_name() -> str:
     return "kernel" if _kernel() else "osqp"
 
 
-def proposer_for(width: int, iterations: int) -> Proposer:
+def proposer_for(width: int, iterations: int) -> Multipliers:
     kernel = _kernel()
     if kernel and width <= _WIDEST_FOR_KERNEL:
         return KernelProposer(kernel, iterations)

@@ -1,63 +1,99 @@
-"""Which keyframes to keep. Any choice is sound, so nothing here can make a bound wrong."""
+"""Which keyframes to keep: those that the bounds rest on."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
-from ..arithmetic.arrays import Array
-from ..arithmetic.interval import Box
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
+
 from ..model.settings import Settings
-from ..proof.belief import Keyframe
+from ..proof.belief import Belief, Keyframe
+from ..proof.keyframes.layout import Layout
+from ..proof.keyframes.linear_program import LinearProgram
 
-FEWEST = 10
-# The most with no slow sensor, unless the user has raised the horizon. A wide part's cost more.
-_DENSE, _DENSE_AND_WIDE, _WIDE = 20, 16, 5  # the last is in carried variables
-FIRST_SHARE = 0.3
+_FEWEST = 10
+_MOST_IF_DENSE = 20  # with no slow sensor, unless the user has raised the horizon
 # Of a state's width, for each keyframe that `horizon` allows. Where every step is a keyframe, every
 # step pays for them, so less must do.
 _RENEWED, _RENEWED_IF_DENSE = 0.024, 0.0084
-_IDLE = 0.1  # the share that a keyframe may yet have
+_FIRST_SHARE, _IDLE_SHARE = 0.3, 0.1  # what a new keyframe, and any, may yet add to the bounds
 _OLDEST = 2.0  # stands for the gap that the oldest would leave, over its age
 _MEMORY = 0.75
 
-
-def reaches_far_enough(keyframes: Sequence[Keyframe], table: Array, states: Box, most: int) -> bool:
-    """Whether the noise along these keyframes' rows has renewed every state.
-
-    If so, older readings can add little. A bias, which hardly moves, is never renewed.
-    """
-    share = (_RENEWED if keyframes[-1].relation else _RENEWED_IF_DENSE) * most
-    pairs = zip(table[:, :, -1].sum(axis=0).tolist(), states, strict=False)
-    return all(2 * noise >= share * (high - low) for noise, (low, high) in pairs)
+_NONE: Mapping[int, int] = MappingProxyType({})
 
 
-def to_drop(
-    keyframes: Sequence[Keyframe],
-    shares: Sequence[float],
-    most: int,
-    far_enough: bool,
-    carried: int,
-) -> list[int]:
-    """Places among the keyframes, in falling order. The last is new, and stays."""
-    older = len(keyframes) - 1
-    if older > FEWEST and far_enough:
-        return [1, 0] if older > FEWEST + 1 else [0]
-    dense = _DENSE_AND_WIDE if carried >= _WIDE else _DENSE
-    # With no slow sensor to wait for, every step pays for the far past, and gets less from it.
-    if older <= most and (older <= dense or most > Settings.horizon or _has_slow_sensor(keyframes)):
-        return []
-    # A keyframe is worth more the longer the gap that it would leave is for its age, the more the
-    # bounds have lately rested on it, and the rarer its readings are.
-    steps, now = [keyframe.step for keyframe in keyframes], keyframes[-1].step
-    worths = [_OLDEST * (_IDLE + shares[0]) * keyframes[0].rarity]
-    worths += [
-        (steps[k + 1] - steps[k - 1]) / (now - steps[k]) * (_IDLE + shares[k]) * keyframes[k].rarity
-        for k in range(1, older)
-    ]
-    return [worths.index(min(worths))]
+class SpacingByShare(NamedTuple):
+    layout: Layout
+    horizon: int
+    shares: Mapping[int, float] = _NONE  # by step: a keyframe's recent part in the bounds
+    rarity: Mapping[int, int] = _NONE  # by step: how long one of its sensors had been silent
+    heard: Mapping[int, int] = _NONE  # by output: the step of its last reading
+    far_enough: bool = False  # older keyframes would add little
+    sampled: int = -1  # the last step that gave samples
 
+    def to_drop(self, keyframes: Sequence[Keyframe]) -> list[int]:
+        older = len(keyframes) - 1
+        if older > _FEWEST and self.far_enough:
+            return [0, 1] if older > _FEWEST + 1 else [0]
+        is_dense = not self.rarity and self.horizon <= Settings.horizon
+        if older <= (min(self.horizon, _MOST_IF_DENSE) if is_dense else self.horizon):
+            return []
+        # A keyframe is worth more the longer the gap that it would leave is for its age, the more
+        # the bounds have lately rested on it, and the rarer its readings are.
+        steps, now = [keyframe.step for keyframe in keyframes], keyframes[-1].step
+        gaps = [_OLDEST, *((c - a) / (now - b) for a, b, c in zip(steps, steps[1:], steps[2:]))]  # noqa: B905
+        worths = [
+            gap * (_IDLE_SHARE + self.shares.get(step, _FIRST_SHARE)) * self.rarity.get(step, 1)
+            for gap, step in zip(gaps, steps, strict=False)
+        ]
+        return [worths.index(min(worths))]
 
-def _has_slow_sensor(keyframes: Sequence[Keyframe]) -> bool:
-    return any(keyframe.rarity > 1 for keyframe in keyframes)
+    def to_sample(self, keyframes: Sequence[Keyframe]) -> int | None:
+        """The middle one has readings on both sides."""
+        middle = (len(keyframes) - 1) // 2
+        return None if keyframes[middle].step == self.sampled else middle
 
+    def after(
+        self, keyframes: Sequence[Keyframe], belief: Belief, solved: LinearProgram | None
+    ) -> SpacingByShare:
+        now, readings = keyframes[-1].step, belief.data.readings
+        shares, rarity, far_enough = self.shares, self.rarity, self.far_enough
+        silence = now - min([self.heard.get(output, -1) for output in readings], default=now - 1)
+        if rarity or silence > 1:
+            rarity = {k.step: rarity[k.step] for k in keyframes if k.step in rarity}
+            rarity |= {now: silence} if silence > 1 else {}
+        if solved and not (far_enough := self._is_renewed(keyframes, belief, solved)):
+            shares = {
+                k.step: _MEMORY * shares.get(k.step, _FIRST_SHARE) + (1 - _MEMORY) * share
+                for k, share in zip(keyframes, self._shares_in(solved), strict=True)
+            }
+        heard, middle = {**self.heard, **dict.fromkeys(readings, now)}, (len(keyframes) - 1) // 2
+        return SpacingByShare(
+            self.layout, self.horizon, shares, rarity, heard, far_enough, keyframes[middle].step
+        )
 
-def faded(shares: Sequence[float], latest: Sequence[float]) -> list[float]:
-    return [_MEMORY * old + (1 - _MEMORY) * new for old, new in zip(shares, latest, strict=True)]
+    def _is_renewed(
+        self, keyframes: Sequence[Keyframe], belief: Belief, solved: LinearProgram
+    ) -> bool:
+        """Whether the noise along these keyframes' rows has renewed every state.
+
+        If so, older readings can add little. A bias, which hardly moves, is never renewed.
+        """
+        share = (_RENEWED if keyframes[-1].relation else _RENEWED_IF_DENSE) * self.horizon
+        noises = solved.last.table[:, : self.layout.states, -1].sum(axis=0).tolist()
+        pairs = zip(noises, belief.box, strict=False)
+        return all(2 * noise >= share * (high - low) for noise, (low, high) in pairs)
+
+    def _shares_in(self, solved: LinearProgram) -> list[float]:
+        """What each keyframe's box, and its own rows, added to the newest one's bounds."""
+        table, of_rows, reach, of_box, radius, bounds = solved.last
+        widths = [high - low + 1e-30 for low, high in bounds[: len(self.layout.estimated)]]
+        weights = 1 / np.array(widths).repeat(2)
+        shares = (of_box[:, : len(weights)] @ weights * radius).reshape(len(table), -1).sum(axis=1)
+        if self.layout.height > self.layout.own_rows:
+            rows = (of_rows[:, : len(weights)] @ weights * reach).reshape(len(table), -1)
+            shares += rows[:, self.layout.own_rows :].sum(axis=1)
+        return list(shares.tolist())

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..arithmetic.arrays import Array
 from ..arithmetic.function import Plane
 from ..arithmetic.interval import Box, Interval
+from .choices import Spacing
 from .keyframes.relation import Relation
 from .noises import Noises
 
@@ -39,25 +40,6 @@ class Keyframe(NamedTuple):
     rows: Array  # what ties it to the keyframe before, and its variables to each other
     relation: Relation | None  # from the keyframe before; None if that is the step before
     samples: list[Sample | None]  # per learned unknown
-    rarity: int  # the most steps that one of its sensors had been silent
-
-
-class Lead(NamedTuple):
-    """Bounds on some sums of a keyframe's variables."""
-
-    steps: int  # the gap that the sums are for
-    sums: Relation
-    box: Array  # the variables, then the sums
-
-
-class Usage(NamedTuple):
-    """What the horizon's choices go by. No bound depends on it."""
-
-    shares: list[float]  # by keyframe: its recent part in the bounds
-    gains: list[float]  # by variable: how much the linear program has lately narrowed it
-    far_enough: bool  # older keyframes would add little
-    heard: Mapping[int, int]  # by output: the step of its last reading
-    sampled: int  # the step of the last keyframe that gave samples
 
 
 class Past(NamedTuple):
@@ -67,8 +49,7 @@ class Past(NamedTuple):
     keyframes: tuple[Keyframe, ...]
     boxes: Array  # by keyframe, column and end
     since: Relation | None  # from the last keyframe; None if this step is that keyframe
-    lead: Lead | None  # of the last keyframe
-    usage: Usage
+    spacing: Spacing
 
 
 @dataclass(slots=True)

@@ -81,7 +81,7 @@ def parts_of(whole: System) -> list[Part]:
             unknowns=tuple(each for each in model.unknowns if each.name in group),
             outputs=outputs,
         )
-        parts.append(Part(whole, System(own)))
+        parts.append(Part(whole, System(own, whole.slopes)))
     return parts
 
 

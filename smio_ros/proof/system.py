@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 from ..arithmetic import angles
 from ..arithmetic import interval as iv
+from ..arithmetic.expression import Expression
 from ..arithmetic.interval import Box, Interval
 from ..arithmetic.periodic import turn_proof, with_cut_moved
 from ..model.types import Model, Unknown
+from .choices import SlopesFor
 from .noises import NoiseBound, Noises
 from .planes.equation import Equation
 
@@ -41,11 +43,11 @@ class System:
     inputs, process noises, sensor noises, dt.
 
     A named noise has one place for `next` and one for `value`, so that nothing is assumed about
-    whether the two see the same draw.
+    whether the two see the same draw. With no `slopes`, affine arithmetic gives them all.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, slopes: SlopesFor = None) -> None:
+        self.model, self.slopes = model, slopes
         self.names = tuple(variable.name for variable in model.estimated)
         self.wrapped = [index for index, state in enumerate(model.states) if state.wrap]
         self.any_dt = _any_dt(model)
@@ -100,7 +102,7 @@ class System:
     @cached_property
     def dynamics(self) -> list[Equation]:
         return [
-            Equation(turn_proof(state.next, self._turning, state.wrap), self.positions, self.limits)
+            self._equation(turn_proof(state.next, self._turning, state.wrap), self.positions)
             for state in self.model.states
         ]
 
@@ -111,8 +113,11 @@ class System:
         for output in self.model.outputs:
             value = turn_proof(output.value, self._turning, output.wrap)
             forms = dict.fromkeys([value, with_cut_moved(value)] if output.wrap else [value])
-            sensors.append([Equation(f, self._sensor_positions, self.limits) for f in forms])
+            sensors.append([self._equation(f, self._sensor_positions) for f in forms])
         return sensors
+
+    def _equation(self, expression: Expression, positions: Mapping[str, int]) -> Equation:
+        return Equation(expression, positions, self.limits, self.slopes)
 
     @cached_property
     def _followed(self) -> dict[int, set[int]]:

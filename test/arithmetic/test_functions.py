@@ -11,7 +11,7 @@ from smio_ros.arithmetic import interval as iv
 from smio_ros.arithmetic.expression import variable
 from smio_ros.arithmetic.function import Function
 from smio_ros.arithmetic.parser import parse
-from smio_ros.policy.mesh import Mesh
+from smio_ros.policy.mesh import Mesh, MeshSlopes
 from smio_ros.proof.planes.abstraction import Abstraction
 from smio_ros.proof.planes.enclosure import decomposition
 from support.random_models import BOUNDED
@@ -88,7 +88,7 @@ def test_every_enclosure_of_a_random_expression_holds(seed):
     text = f"{part(2)} + 0.25*x*{part(1)} - y"
     function = compiled(text)
     limits = [(-3.0, 3.0)] * 2
-    abstraction = Abstraction(function, limits)
+    abstraction = Abstraction(function, limits, MeshSlopes)
     scope = {**vars(mpmath), "abs": abs}
     for _ in range(4):
         box = [(c := rng.uniform(-3, 1), c + 2 * 10 ** rng.uniform(-3, 0)) for _ in limits]
@@ -142,7 +142,7 @@ def test_the_mesh_lp_is_run_only_where_it_can_pay(text, pays, monkeypatch):
     slope, runs = Mesh.slope, []
     monkeypatch.setattr(Mesh, "slope", lambda *arguments: runs.append(1) or slope(*arguments))
     function, box = compiled(text), [(-1.0, 1.0)] * 2
-    fitted = Abstraction(function, box).over(box, inside_global=False)
+    fitted = Abstraction(function, box, MeshSlopes).over(box, inside_global=False)
     rough = function.plane(function.trace(box))
     assert bool(runs) == pays == (iv.width(fitted.offset) < 0.9 * iv.width(rough.offset))
 
@@ -159,5 +159,5 @@ def test_contraction_inverts_a_range_measurement():
 def test_a_box_on_a_singularity_gives_a_wide_bound_and_no_nan(text):
     function = compiled(text)
     for box in ([(-1.0, 1.0)] * 2, [(0.0, 1.0)] * 2, [(0.0, 0.0)] * 2, [(-2.0, -1.0), (0.0, 0.0)]):
-        plane = Abstraction(function, box).over(box, inside_global=True)
+        plane = Abstraction(function, box, MeshSlopes).over(box, inside_global=True)
         assert not any(map(math.isnan, (*function.enclose(box), *plane.over(box))))

@@ -10,10 +10,11 @@ import pytest
 
 from smio_ros import Observer, load_learned, save_learned
 from smio_ros.arithmetic.function import Function
-from smio_ros.policy import spacing
 from smio_ros.policy.proposers import KernelProposer
 from smio_ros.policy.solver import Solver
+from smio_ros.proof import choices
 from support import assert_sound, example, late_widths, run, simulated
+from support.chaos import Chaos
 from support.plant import plant_rows
 from support.random_models import random_model
 
@@ -53,19 +54,25 @@ def test_slow_sensors_and_bursts(seed):
     check(seed, steps=70, sparse=True, horizon=(20, 4, 2, 0)[seed % 8 // 2])
 
 
-@pytest.mark.parametrize("seed", range(500, 512))
-def test_any_choice_of_keyframe_to_drop(seed, monkeypatch):
-    rng, chosen = random.Random(seed), []
+@pytest.mark.parametrize("seed", range(500, 530))
+def test_every_policy_may_answer_anything(seed, monkeypatch):
+    chaos = Chaos(seed, garbage=seed % 3 == 0).install(monkeypatch)
+    check(seed, steps=35, sparse=seed % 4 < 2, method="paper" if seed % 10 == 9 else "horizon")
+    assert chaos.asked
 
-    def any_one(keyframes, *_):
-        if len(keyframes) < 3 or (len(keyframes) < 6 and rng.random() < 0.5):
-            return []
-        chosen.append(rng.randrange(len(keyframes) - 1))
-        return chosen[-1:]
 
-    monkeypatch.setattr(spacing, "to_drop", any_one)
-    check(seed, sparse=seed % 4 < 2)
-    assert any(chosen)
+def test_the_chaos_answers_every_question_that_the_proof_can_ask(monkeypatch):
+    chaos = Chaos(0, garbage=False).install(monkeypatch)
+    for seed in range(500, 508):
+        check(seed, steps=14)
+    questions = {
+        name
+        for protocol in vars(choices).values()
+        if getattr(protocol, "_is_protocol", False)
+        for name in vars(protocol)
+        if not name.startswith("_")
+    }
+    assert chaos.asked == questions - {"keep"}  # which has no answer
 
 
 def test_the_random_models_do_learn_and_evict():

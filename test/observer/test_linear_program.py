@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 from smio_ros.arithmetic.interval import Empty
+from smio_ros.policy.proposers import proposer_for
 from smio_ros.proof.choices import always
 from smio_ros.proof.keyframes.linear_program import LinearProgram
 from support import example, run, simulated
@@ -31,7 +32,11 @@ def problem(seed, far=1.0):
 
 def bounds(table, box, wanted=range(COUNT)):
     wanted = np.array(wanted, np.int32)
-    return np.array(LinearProgram(WIDTH, 3000).bounds(table, box, wanted, [0, 1, 2], always))
+    return np.array(
+        LinearProgram(WIDTH, proposer_for(WIDTH, 3000)).bounds(
+            table, box, wanted, [0, 1, 2], always
+        )
+    )
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -63,10 +63,12 @@ def exact_bounds(matrix, noise, burst, rows):
 def test_bounds_hold_those_over_the_whole_past_and_come_close(seed, solver):
     model, *system = linear_model(seed)
     rows = plant_rows(model.text, 143, seed, extreme=False)
-    last = run(model, rows)[-1]
-    lower, upper = exact_bounds(*system, rows)
-    assert (last.lower <= lower + 1e-7).all() and (upper - 1e-7 <= last.upper).all()
-    assert (last.upper - last.lower < 1.4 * (upper - lower)).all()
+    estimates = run(model, rows)
+    # Between readings, only the last keyframe's box is carried on, which a stiff spring turns.
+    for step, most in ((140, 1.3), (142, 1.65)):
+        ours, (lower, upper) = estimates[step], exact_bounds(*system, rows[: step + 1])
+        assert (ours.lower <= lower + 1e-7).all() and (upper - 1e-7 <= ours.upper).all()
+        assert (ours.upper - ours.lower < most * (upper - lower)).all()
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -91,7 +93,7 @@ def test_only_a_step_with_a_reading_solves_and_its_size_is_bounded(monkeypatch):
     monkeypatch.setattr(LinearProgram, "bounds", lambda *a: sizes.append(len(a[1])) or bounds(*a))
     rows = simulated(OUTDOOR, 200)
     run(OUTDOOR, rows, horizon=12)
-    assert 40 <= len(sizes) <= 2 * 40 and max(sizes) == 12 + 2
+    assert len(sizes) == 40 and max(sizes) == 12 + 1
 
 
 def test_a_fast_sensor_with_a_bias_does_not_crowd_out_a_slow_one():
@@ -114,10 +116,8 @@ simulation: {initial: {b: 0.2}, every: {fix: 10}}"""
 def test_any_heading_is_found_and_then_costs_nothing(seed, monkeypatch):
     heading = (math.pi, -3.0, -math.pi / 2, 0.0, math.pi / 4, 2.0)[seed]
     text = NO_HEADING.text.replace("yaw: 0.1,", f"yaw: {heading},")
-    counts, regroup = [], sectors.regroup
-    monkeypatch.setattr(
-        sectors, "regroup", lambda belief, at: (regroup(belief, at), counts.append(belief.sectors))
-    )
+    counts, cut = [], sectors.cut
+    monkeypatch.setattr(sectors, "cut", lambda *given: counts.append(cut(*given)) or counts[-1])
     rows = plant_rows(text, 100, seed, extreme=seed % 2)
     estimates = run(NO_HEADING, rows)
     assert_sound(NO_HEADING, estimates, rows)

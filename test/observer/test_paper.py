@@ -7,6 +7,7 @@ import pytest
 
 from smio_ros import Observer, load_model
 from smio_ros.paper.stability import Analysis, best_contraction
+from smio_ros.policy.mesh import MeshSlopes
 from smio_ros.proof.belief import Sample
 from smio_ros.proof.planes.abstraction import less
 from smio_ros.proof.step.pseudo_inverse import gain
@@ -20,6 +21,10 @@ PRINTED_G = np.array([[0.4204, 0.797, -0.1, 0.3], [0.584, 0, 0.5, -0.7]])
 PRINTED_H = np.array([[0, 0, -0.0618, 0], [0, 0, -0.1669, 0]])
 PRINTED_C = np.array([[0.374, 0.02, 0, 0], [0.0135, 0.407, 0, 0]])
 SINE = "period: 1\nstates: {x: {range: [0, 3], next: sin(x)}}"
+
+
+def system_of(model):
+    return System(model, MeshSlopes)
 
 
 def theorem_norm(f, h, g, c, d1, d2, d3):
@@ -48,7 +53,7 @@ def test_the_closed_form_equals_enumeration(seed):
 
 
 def test_the_printed_slopes_are_those_over_the_initial_box():
-    analysis = Analysis(System(example("paper")), over_initial=True)
+    analysis = Analysis(system_of(example("paper")), over_initial=True)
     for planes, printed in ((analysis.dynamics, PRINTED_F), (analysis.sensors, PRINTED_G)):
         for plane, row in zip(planes, printed, strict=True):
             assert [s for s, _ in plane.terms] == pytest.approx(row[row != 0], abs=0.003)
@@ -68,18 +73,18 @@ def test_the_steady_width_is_a_geometric_sum_and_not_an_exponential():
     observer = Observer(scalar(0.9), method="paper")
     last = [observer.step(time) for time in range(200)][-1]
     assert last.upper[0] - last.lower[0] == pytest.approx(10)
-    assert Analysis(System(scalar(0.9))).steady_widths() == pytest.approx([10])
+    assert Analysis(system_of(scalar(0.9))).steady_widths() == pytest.approx([10])
 
 
 def test_a_norm_of_exactly_1_is_not_stable():
-    analysis = Analysis(System(scalar(1)))
+    analysis = Analysis(system_of(scalar(1)))
     assert analysis.contraction.norm == 1 and not analysis.contraction.is_stable
     observer = Observer(scalar(1), method="paper")
     assert [observer.step(time) for time in range(50)][-1].upper[0] == pytest.approx(24.5)
 
 
 def test_vertices_alone_miss_a_curve_and_our_offsets_are_within_sigma():
-    plane = System(model_of(SINE)).dynamics[0].abstraction.everywhere
+    plane = system_of(model_of(SINE)).dynamics[0].abstraction.everywhere
     x = np.linspace(0, 3, 3001)
     rest = np.sin(x) - plane.terms[0][0] * x
     assert rest.max() > rest[[0, -1]].max() + 0.5
@@ -89,7 +94,7 @@ def test_vertices_alone_miss_a_curve_and_our_offsets_are_within_sigma():
 
 
 def test_a_local_abstraction_stays_inside_the_global_one():
-    abstraction = System(model_of(SINE)).dynamics[0].abstraction
+    abstraction = system_of(model_of(SINE)).dynamics[0].abstraction
     outer, gaps = abstraction.everywhere, []
     for low in np.linspace(0, 2, 9).tolist():
         box = [(low, low + 1), (1.0, 1.0)]
@@ -139,12 +144,12 @@ def test_real_widths_stay_under_the_stated_bound(source, settings):
     model = example(source) if isinstance(source, str) else random_model(source)
     model.simulation.every.clear()
     assert_under_the_stated_bound(model, simulated(model, 20), **settings)
-    analysis = Analysis(System(model))
+    analysis = Analysis(system_of(model))
     assert np.all(analysis.widths_at(10_000) <= analysis.steady_widths() * (1 + 1e-6))
 
 
 def assert_under_the_stated_bound(model, rows, **settings):
-    analysis = Analysis(System(model))
+    analysis = Analysis(system_of(model))
     for step, estimate in enumerate(run(model, rows, **settings)):
         assert np.all(estimate.upper - estimate.lower <= analysis.widths_at(step))
 
@@ -154,7 +159,7 @@ def test_the_stated_bound_allows_for_the_first_step_having_no_dt(method):
     model = load_model(ROOT / "test/data/untidy/stated_width.yaml")
     rows = [Row(step / 10, {}, {"y": 0.5}, {}) for step in range(11)]
     assert_under_the_stated_bound(model, rows, method=method)
-    assert Analysis(System(model)).widths_at(10) == pytest.approx([0.002, 0.52], rel=1e-3)
+    assert Analysis(system_of(model)).widths_at(10) == pytest.approx([0.002, 0.52], rel=1e-3)
 
 
 @pytest.mark.parametrize("method", ["paper", "horizon"])
@@ -177,4 +182,4 @@ def test_the_stated_bound_allows_for_bursts_and_for_rounding_of_readings(x, more
 
 def test_a_burst_is_counted_both_ways_at_every_step():
     model = model_of("period: 1\nstates: {x: {range: [-9, 9], next: 0.5*x, noise: 0.1, burst: 1}}")
-    assert Analysis(System(model)).steady_widths() == pytest.approx([2 * 1.1 / 0.5])
+    assert Analysis(system_of(model)).steady_widths() == pytest.approx([2 * 1.1 / 0.5])

@@ -8,6 +8,7 @@ from ...arithmetic import interval as iv
 from ...arithmetic.interval import Box
 from ...model.settings import Settings
 from ...paper.method import PaperMethod
+from ...policy.default import DefaultPolicy
 from ...proof.belief import Belief, StepData
 from ...proof.choices import HasTime, never
 from ...proof.step.method import HorizonMethod, Method
@@ -44,7 +45,9 @@ class Supervisor:
     def _new_method(self, learner: Learner) -> Method:
         if self._settings.method == "paper":
             return PaperMethod(self._system, learner.windows)
-        return HorizonMethod(self._system, self._settings, learner.windows)
+        return HorizonMethod(
+            self._system, DefaultPolicy(self._settings), learner.windows, self._settings.horizon > 0
+        )
 
     def restart(self) -> None:
         """Forget the state, but not the faults: the next step starts from the ranges."""

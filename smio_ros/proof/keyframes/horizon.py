@@ -1,22 +1,19 @@
 """A bounded set of keyframes as one linear system, with the steps between them composed."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from ...arithmetic import interval as iv
-from ...arithmetic.arrays import Array
-from ...arithmetic.interval import Box, Interval
-from ...model.settings import Settings
-from ...policy import spacing
-from ...policy.plan import Plan, Planner, faded_gain
-from ..belief import Belief, Keyframe, Past, Sample, Usage
-from ..choices import HasTime
+from ...arithmetic.arrays import Array, Columns
+from ...arithmetic.interval import Interval
+from ..belief import Belief, Keyframe, Past, Sample
+from ..choices import HasTime, Policy
 from ..step.wrapping import Target
 from ..system import System
 from .composition import Composer
 from .layout import Layout
-from .lead import SHORTEST_GAP, lead_of, over_lead
 from .linear_program import LinearProgram
 from .relation import Relation, magnitudes_of
 
@@ -24,20 +21,18 @@ _LONG_GAP = 6  # steps, over which the noise grows slanted enough to be worth mo
 
 
 class Horizon:
-    """A step with a reading is a keyframe. Besides the newest, up to `horizon` of them are kept."""
+    """A step with a reading is a keyframe. The policy says which of the older ones are kept."""
 
-    def __init__(self, system: System, settings: Settings) -> None:
+    def __init__(self, system: System, policy: Policy) -> None:
         self._system = system
-        self._most = settings.horizon
         self._layout = layout = Layout(system)
         self._composer = Composer(layout)
-        self._program = LinearProgram(layout.width, settings.iterations)
+        self._program = LinearProgram(layout.width, policy.multipliers(layout.width))
         # Unlike inputs and static unknowns, these keep their values until the next step.
         static = {system.positions[d.name] for d in system.model.unknowns if d.static}
         self._steady = set(layout.estimated) - static
-        self._planner = Planner(system, layout)
-        usage = Usage([], [1.0] * len(self._planner.estimate), False, {}, -1)
-        self._start = Past(-1, (), np.zeros((1, layout.width, 2)), None, None, usage)
+        self._wanted = lru_cache(maxsize=256)(self._columns_to_bound)
+        self._start = Past(-1, (), np.zeros((1, layout.width, 2)), None, policy.spacing(layout))
 
     def _past_of(self, last: Belief | None) -> Past:
         if not (last and last.past):
@@ -52,11 +47,8 @@ class Horizon:
         """A step with no reading: compose it onto those since the last keyframe, and bound it."""
         past, layout = self._past_of(last), self._layout
         since = self._since(last, layout.rows(last, belief, (), False))
-        found = [since.over(past.boxes[-1])] if past.since else []
-        if past.lead:
-            found.append(over_lead(since, past.lead, past.step + 1 - past.keyframes[-1].step))
-        for bounds in found:
-            for index, side in zip(layout.variables, bounds, strict=False):
+        if past.since:  # after one step, the box has all that the relation says
+            for index, side in zip(layout.variables, since.over(past.boxes[-1]), strict=False):
                 belief.box[index] = iv.meet(belief.box[index], side)
         belief.past = past._replace(step=past.step + 1, since=since)
 
@@ -81,51 +73,54 @@ class Horizon:
     ) -> None:
         """Make this step the newest keyframe, and narrow its box by the linear program."""
         layout, past = self._layout, self._past_of(last)
-        shares, gains, far_enough, heard, sampled = past.usage
         step, rows, relation = past.step + 1, layout.rows(last, belief, measured, has_time()), None
         if last and past.since:
             relation = self._since(last, rows)
             rows = self._composer.rows(rows, relation, slanted=True)
-        readings, gaps = belief.data.readings, layout.gaps(belief.data)
-        rarity = step - min([heard.get(output, -1) for output in readings], default=step - 1)
-        keyframes = [*past.keyframes, Keyframe(step, gaps, rows, relation, samples, rarity)]
-        shares = [*shares, spacing.FIRST_SHARE]
-        dropped = spacing.to_drop(keyframes, shares, self._most, far_enough, layout.carried)
-        boxes = self._drop(dropped, keyframes, past.boxes, shares)
+        newest = Keyframe(step, layout.gaps(belief.data), rows, relation, samples)
+        keyframes, boxes = self._thinned([*past.keyframes, newest], past)
         boxes[-1] = layout.sides(belief.box)
+        sampled = past.spacing.to_sample(keyframes) if samples else None
+        if not (isinstance(sampled, int) and 0 <= sampled < len(keyframes)):
+            sampled = None
+        if solves := has_time():
+            table = np.array([keyframe.rows for keyframe in keyframes])
+            table[0, : layout.own_rows] = 0.0  # they speak of a keyframe that is gone
+            wanted, names = self._wanted(len(keyframes), sampled), [k.step for k in keyframes]
+            bounds = self._program.bounds(table, boxes, wanted, names, has_time)
+            boxes.reshape(-1, 2)[wanted] = bounds
+            for index, side in zip(layout.estimated, bounds, strict=False):
+                belief.box[index] = side
+        if sampled is not None:
+            belief.to_learn = self._smoothed_samples(keyframes[sampled], boxes, sampled)
+        spacing = past.spacing.after(keyframes, belief, self._program if solves else None)
+        belief.past = Past(step, tuple(keyframes), boxes, None, spacing)
 
-        plan, lead = self._planner.plan(keyframes, gains, sampled), None
-        if has_time():
-            table = np.array([keyframe.rows for keyframe in keyframes[plan.first :]])
-            table[0, : layout.own_rows] = 0.0  # they speak of a keyframe that is left out
-            names = [keyframe.step for keyframe in keyframes[plan.first :]]
-            bounds = self._program.bounds(table, boxes[plan.first :], plan.columns, names, has_time)
-            gains = self._narrow(belief, boxes[plan.first :], plan, bounds, gains)
-            if plan.thorough:
-                states = belief.box[: len(self._system.dynamics)]
-                far_enough = spacing.reaches_far_enough(keyframes, table, states, self._most)
-            if not (plan.first or far_enough):
-                shares = spacing.faded(shares, self._shares(bounds[: len(plan.chosen)], len(table)))
-            if relation and (gap := step - past.keyframes[-1].step) >= SHORTEST_GAP:
-                lead = lead_of(self._program, table, boxes, names, relation, gap, has_time)
-        if plan.sampled is not None:
-            belief.to_learn = self._smoothed_samples(keyframes[plan.sampled], boxes, plan.sampled)
-            sampled = keyframes[plan.sampled].step
-        usage = Usage(
-            shares, gains, far_enough, {**heard, **dict.fromkeys(readings, step)}, sampled
-        )
-        belief.past = Past(step, tuple(keyframes), boxes, None, lead, usage)
+    def _columns_to_bound(self, count: int, sampled: int | None) -> Columns:
+        """The newest keyframe's estimate, then what the samples are made of."""
+        layout = self._layout
+        wanted = [(count - 1, index) for index in layout.estimated]
+        if sampled is not None:
+            wanted += [(sampled, learned.h) for learned in self._system.learned]
+            for learned in self._system.learned:
+                at = sampled - (not learned.unknown.static)
+                fresh = [j for j in learned.arguments if j in layout.estimated and at >= 0]
+                wanted += [(at, j) for j in fresh if (sampled, j) not in wanted]
+        columns = [k * layout.width + layout.column[j] for k, j in dict.fromkeys(wanted)]
+        return np.array(columns, np.int32)
 
-    def _drop(
-        self, dropped: list[int], keyframes: list[Keyframe], boxes: Array, shares: list[float]
-    ) -> Array:
-        """Drop some of the oldest, or one other. Returns the boxes, with room for the newest."""
-        kept = list(range(len(keyframes)))
-        if dropped and dropped[-1]:
-            keyframes[dropped[0] + 1] = self._bridged(keyframes, boxes, dropped[0])
-        for k in dropped:
-            del keyframes[k], shares[k], kept[k]
-        return boxes.take(kept, axis=0, mode="clip")
+    def _thinned(self, keyframes: list[Keyframe], past: Past) -> tuple[list[Keyframe], Array]:
+        """Those that are kept, and their boxes, with room for the newest's.
+
+        Dropping only forgets: the one after is tied to the one before, or is the first.
+        """
+        dropped, kept = past.spacing.to_drop(keyframes), list(range(len(keyframes)))
+        places = [k for k in kept[:-1] if k in dropped]
+        for count, k in reversed(list(enumerate(places))):
+            if k > count:  # or else all before it go too
+                keyframes[k + 1] = self._bridged(keyframes, past.boxes, k)
+            del keyframes[k], kept[k]
+        return keyframes, past.boxes.take(kept, axis=0, mode="clip")
 
     def _bridged(self, keyframes: list[Keyframe], boxes: Array, dropped: int) -> Keyframe:
         """The keyframe after the dropped one, tied to the one before it."""
@@ -137,28 +132,6 @@ class Horizon:
         relation = first.then(*second, magnitudes)
         slanted = after.step - keyframes[dropped - 1].step >= _LONG_GAP
         return after._replace(rows=composer.rows(after.rows, relation, slanted), relation=relation)
-
-    def _narrow(
-        self, belief: Belief, boxes: Array, plan: Plan, bounds: Box, gains: list[float]
-    ) -> list[float]:
-        """Put the new bounds into `boxes` and the belief. Returns the new gains."""
-        boxes.reshape(-1, 2)[plan.columns] = bounds
-        box, gains = belief.box, gains.copy()
-        for n, (low, high) in zip(plan.chosen, bounds, strict=False):
-            index = self._planner.estimate[n]
-            gains[n] = faded_gain(gains[n], box[index][1] - box[index][0], high - low)
-            box[index] = low, high
-        return gains
-
-    def _shares(self, bounds: Box, count: int) -> list[float]:
-        """Each keyframe's share in the bounds that were just found."""
-        layout = self._layout
-        weights = [1 / (high - low + 1e-30) for low, high in bounds]
-        of_rows, of_box = self._program.shares(np.array(weights).repeat(2))
-        shares = of_box.reshape(count, -1).sum(axis=1)
-        if layout.height > layout.own_rows:
-            shares += of_rows.reshape(count, -1)[:, layout.own_rows :].sum(axis=1)
-        return list(shares.tolist())
 
     def _smoothed_samples(
         self, keyframe: Keyframe, boxes: Array, place: int

@@ -38,7 +38,10 @@ class Layout:
         self.carried, self.width = len(carried), len(self.variables)
         self.column = {index: column for column, index in enumerate(self.variables)}
         self.column |= {d: self.column[h] for d, h in self._folded.items()}
+        self.states = len(states)
+        # What an estimate is made of. A folded unknown has its h's bounds, and its noise.
         self.estimated = [self._folded.get(index, index) for index in range(len(system.names))]
+        self.estimated += [burst.smooth for burst in system.bursts.values()]
 
         self._noisy = [e.d for e in system.learned if e.h != e.d and e.d not in self._folded]
         tied = [(each.d, each.h) for each in system.learned if each.d in self._noisy]

@@ -1,6 +1,7 @@
 """Certified bounds on variables of a linear system, from multipliers that a solver proposes."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,13 +9,23 @@ from numpy.typing import NDArray
 from ...arithmetic import interval as iv
 from ...arithmetic.arrays import Array, Columns
 from ...arithmetic.interval import Box
-from ...policy.proposers import proposer_for
-from ..choices import HasTime
+from ..choices import HasTime, Multipliers
 from .relation import HALVES
 
 _CONSTANTS = np.array([[1.0, 1.0], [0.0, 0.0]])  # the variables that b and the reach multiply
 _UNDERFLOW = 1e-150
 _LARGEST_MULTIPLIER = 1e60  # so that nothing here overflows
+
+
+class Certificate(NamedTuple):
+    """What the last bounds were made of, for a policy to look at."""
+
+    table: Array
+    of_rows: Array  # by row and bound: the size of its multiplier
+    reach: Array
+    of_box: Array  # the same by column
+    radius: Array
+    bounds: Box
 
 
 class LinearProgram:
@@ -32,9 +43,8 @@ class LinearProgram:
     none before it, and zeros for those slopes.
     """
 
-    def __init__(self, width: int, iterations: int) -> None:
-        self._proposer = proposer_for(width, iterations)
-        self._width = width
+    def __init__(self, width: int, proposer: Multipliers) -> None:
+        self._width, self._proposer = width, proposer
 
     def bounds(
         self, table: Array, box: Array, wanted: Columns, names: list[int], has_time: HasTime
@@ -46,6 +56,8 @@ class LinearProgram:
         (blocks, height, _), width, count = table.shape, self._width, 2 * len(wanted)
         # Cost 2i seeks the upper end of wanted column i, and cost 2i + 1 that of its negative.
         y = self._proposer.propose(table, box, wanted, names, has_time)
+        if y.shape != (blocks, height, count):
+            y = np.zeros((blocks, height, count))
         if not np.vdot(y, y) < _LARGEST_MULTIPLIER**2:
             y[~(np.abs(y) < _LARGEST_MULTIPLIER)] = 0.0
         before, own = table[1:, :, 1 : 1 + width], table[:, :, 1 + width : -1]
@@ -67,19 +79,14 @@ class LinearProgram:
 
         flat_y = y.reshape(-1, count)
         of_rows, of_box, radius = np.abs(flat_y), np.abs(rest).reshape(-1, count), radius[:-2]
-        self._parts = of_rows, reach, of_box, radius
         rises = (reach.dot(of_rows) + radius.dot(of_box) - middle.dot(flat_y)).tolist()
         bounds = []
         for column, up, down in zip(wanted.tolist(), rises[::2], rises[1::2], strict=True):
             mid, extra = centre.item(column), margin.item(column)
             side = ends.item(column, 0), ends.item(column, 1)
             bounds.append(iv.meet(side, (mid - down - extra, mid + up + extra)))
+        self.last = Certificate(table, of_rows, reach, of_box, radius, bounds)
         return bounds
-
-    def shares(self, weights: Array) -> tuple[Array, Array]:
-        """What each row, and each column's box, added to a weighted sum of the first bounds."""
-        (of_rows, reach, of_box, radius), count = self._parts, len(weights)
-        return (of_rows[:, :count] @ weights) * reach, (of_box[:, :count] @ weights) * radius
 
 
 @lru_cache(maxsize=64)

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from math import inf, nextafter
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...arithmetic import angles
 from ...arithmetic import interval as iv
@@ -171,10 +170,10 @@ class Envelope:
             for each in slots:
                 frontier.add(centres.item(each), sign * self._rows[row].item(each))
 
-    def keep(self, slots: NDArray[np.intp]) -> None:
+    def keep(self, slots: Sequence[int]) -> None:
         """Drop all other samples, and move these to the front."""
-        self.samples = [self.samples[slot] for slot in slots.tolist()]
-        self._store = self._store.take(slots, axis=1)
+        self.samples = [self.samples[slot] for slot in slots]
+        self._store = self._store.take(np.array(slots, np.intp), axis=1)
         self._rows = list(self._store)
         self._frontiers = [Frontier() for _ in self._frontiers]
         for slot in range(len(slots)):

@@ -8,6 +8,7 @@ from ...arithmetic.expression import Expression
 from ...arithmetic.function import Function, Plane
 from ...arithmetic.interval import Box
 from ...arithmetic.special_cases import specialised
+from ..choices import SlopesFor
 from .abstraction import Abstraction
 
 _WORTH_AN_LP = 0.1  # of the width that a relation has anyway
@@ -16,9 +17,11 @@ _WORTH_AN_LP = 0.1  # of the width that a relation has anyway
 class Equation:
     """A known function, f or g, with its abstractions."""
 
-    def __init__(self, expression: Expression, positions: Mapping[str, int], limits: Box) -> None:
+    def __init__(
+        self, expression: Expression, positions: Mapping[str, int], limits: Box, slopes: SlopesFor
+    ) -> None:
         self.function = Function(expression, positions)
-        self.abstraction = Abstraction(self.function, limits)
+        self.abstraction = Abstraction(self.function, limits, slopes)
         self._limits = limits
         self._lp_can_help = _lp_can_help(specialised(expression))
         terms, offset = self.abstraction.everywhere

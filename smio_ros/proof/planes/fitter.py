@@ -1,16 +1,13 @@
-"""A plane with certified offsets: the LP proposes a slope, and cells bound the rest."""
+"""A plane with certified offsets: a policy proposes the slope, and cells bound the rest."""
 
 import heapq
 import math
 from typing import Protocol
 
-import numpy as np
-
 from ...arithmetic import interval as iv
-from ...arithmetic.arrays import Array
 from ...arithmetic.function import Plane
 from ...arithmetic.interval import Box, Interval, Terms
-from ...policy.mesh import MOST_DIMENSIONS, Mesh
+from ..choices import SlopesFor
 
 _SPLITS = {False: 4, True: 40}  # for each offset, by whether the work is fine
 _CLOSE_ENOUGH = {False: 0.05, True: 0.005}  # of the gap between the offsets
@@ -22,23 +19,25 @@ class Surface(Protocol):
 
     variables: list[int]
 
-    def sample(self, points: Array) -> tuple[Array, Array]:
-        """Rough lower and upper values at points, a row each. They only steer the slope."""
+    def at(self, point: list[float]) -> Interval:
+        """Rough lower and upper values at a point. They only steer the slope."""
 
     def residual(self, slopes: Terms, cell: Box) -> Interval:
         """Guaranteed bounds on the surface less the weighted sum, over the cell."""
 
 
-class Fitter:
-    """Abstracts one surface over one box after another, each time from the last solution."""
+def is_wide(side: Interval) -> bool:
+    """Whether it is worth a slope, and can be split."""
+    return side[1] - side[0] > 1e-8 * (2 + abs(side[0] + side[1]))
 
-    def __init__(self, surface: Surface, fine: bool = False) -> None:
-        self._surface = surface
-        self.fine = fine
-        self._meshes: dict[int, Mesh] = {}
+
+class Fitter:
+    def __init__(self, surface: Surface, slopes_for: SlopesFor, fine: bool = False) -> None:
+        self._surface, self.fine = surface, fine
+        self.slopes = slopes_for(surface, fine) if slopes_for else None
 
     def over(self, box: Box, fallback: Plane, outer: Plane | None = None) -> Plane:
-        """The narrower of the LP's plane and `fallback`. It stays inside `outer`, if given."""
+        """The narrower of the proposed plane and `fallback`. It stays inside `outer`, if given."""
         planes = [fallback]
         if fitted := self._fitted(box, outer, math.inf if outer else iv.width(fallback.offset)):
             planes.append(fitted)
@@ -50,47 +49,26 @@ class Fitter:
 
     def _fitted(self, box: Box, outer: Plane | None, to_beat: float) -> Plane | None:
         variables = self._surface.variables
-        sides = np.array([box[index] for index in variables]).reshape(-1, 2)
-        centre, radius = sides.mean(axis=1), 0.5 * (sides[:, 1] - sides[:, 0])
-        wide = np.flatnonzero(radius > 1e-8 * (1 + np.abs(centre)))
-        if not 0 < len(wide) <= MOST_DIMENSIONS:
+        slopes, hoped = (self.slopes and self.slopes.propose(box, outer)) or ((), iv.WHOLE)
+        axes = [index for index in variables if is_wide(box[index])]
+        if not (axes and len(slopes) == len(variables) and all(abs(s) < 1e100 for s in slopes)):
             return None
-        if len(wide) not in self._meshes:
-            self._meshes[len(wide)] = Mesh(len(wide), self.fine)
-        mesh = self._meshes[len(wide)]
-        points = np.tile(centre, (len(mesh.points), 1))
-        points[:, wide] += mesh.points * radius[wide]
-        try:
-            lower, upper = self._surface.sample(points)
-        except (ValueError, ArithmeticError):
-            return None  # undefined at a mesh point
-        if not np.abs([lower, upper]).max() < 1e100:
-            return None
-        inside = None
-        if outer and iv.magnitude(outer.offset) < 1e100:
-            middle = points @ np.array([slope for slope, _ in outer.terms])
-            inside = middle + outer.offset[0], middle + outer.offset[1]
-        slopes = np.zeros(len(variables))
-        slopes[wide] = mesh.slope(lower, upper, inside) / radius[wide]
-        terms = list(zip(slopes.tolist(), variables, strict=True))
-        trend = points @ slopes
-        seen = float((lower - trend).min()), float((upper - trend).max())
-        axes = [variables[i] for i in wide]
-        return Plane(terms, self._offsets(terms, box, axes, seen, to_beat))
+        terms = list(zip(map(float, slopes), variables, strict=True))
+        return Plane(terms, self._offsets(terms, box, axes, hoped, to_beat))
 
     def _offsets(
-        self, slopes: Terms, box: Box, axes: list[int], seen: Interval, to_beat: float
+        self, slopes: Terms, box: Box, axes: list[int], hoped: Interval, to_beat: float
     ) -> Interval:
         """The hull of the residual over cells that cover the box: the rigorous form of sigma.
 
-        The cell that sets an offset is split until that offset is near what the mesh saw.
+        The cell that sets an offset is split until that offset is near what was hoped for.
         """
         cells = [(self._surface.residual(slopes, box), 0, box)]
-        tolerance = _CLOSE_ENOUGH[self.fine] * iv.width(seen)
+        tolerance = _CLOSE_ENOUGH[self.fine] * iv.width(hoped)
         for side, sign in ((0, 1.0), (1, -1.0)):
             heap = sorted((sign * cell[0][side], n, cell) for n, cell in enumerate(cells))
             for split in range(_SPLITS[self.fine] * len(axes)):
-                if heap[0][0] >= sign * seen[side] - tolerance:
+                if heap[0][0] >= sign * hoped[side] - tolerance:
                     break
                 _, _, (bound, depth, cell) = heapq.heappop(heap)
                 if depth >= _SMALL_CELL * len(axes) and iv.width(bound) > 0.99 * to_beat:

@@ -6,9 +6,8 @@ from typing import Protocol
 
 from ...arithmetic import interval as iv
 from ...arithmetic.interval import Box
-from ...model.settings import Settings
 from ..belief import Belief, StepData
-from ..choices import HasTime
+from ..choices import HasTime, Policy
 from ..keyframes.horizon import Horizon
 from ..learned.window import Window
 from ..planes.enclosure import enclose
@@ -26,13 +25,16 @@ class Method(Protocol):
 
 
 class HorizonMethod:
-    def __init__(self, system: System, settings: Settings, windows: Sequence[Window]) -> None:
-        self._system = system
+    def __init__(
+        self, system: System, policy: Policy, windows: Sequence[Window], solves: bool
+    ) -> None:
+        """If it `solves` no linear program, it keeps boxes alone."""
+        self._system, self._policy = system, policy
         self._unknowns = Unknowns(system, windows)
         self._contractor = Contractor(system)
-        has_a_past = settings.horizon and (system.dynamics or system.learned)
-        self._horizon = Horizon(system, settings) if has_a_past else None
-        self._curved = sectors.curved_angles(system) if settings.horizon else []
+        has_a_past = solves and (system.dynamics or system.learned)
+        self._horizon = Horizon(system, policy) if has_a_past else None
+        self._curved = sectors.curved_angles(system) if solves else []
         static = {each.d for each in system.learned if each.unknown.static}
         self._sees_static = any(static & {*forms[0].function.variables} for forms in system.sensors)
 
@@ -41,7 +43,8 @@ class HorizonMethod:
         if self._curved:
             belief.pause = max(0, last.pause - 1) if isinstance(last, Belief) else 0
             if data.readings:
-                sectors.regroup(belief, self._curved)
+                cuts, belief.pause = self._policy.cuts(belief, self._curved)
+                belief.sectors = sectors.cut(self._system, belief, cuts)
         return belief
 
     def _step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Belief:

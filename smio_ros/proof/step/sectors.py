@@ -4,23 +4,20 @@ The truth is in one of them, so their hull narrows the belief that covers them a
 goes on beside them and keeps the whole past, so the sectors can be dropped at any time.
 """
 
-import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import reduce
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from ...arithmetic import angles
 from ...arithmetic import interval as iv
 from ...arithmetic.interval import Interval
 from ..belief import Belief
+from ..choices import Cuts
 from ..system import System
 
 MOST_SECTORS = 8
-_WIDE = 1.6  # radians; beyond this, a line through a cosine says little
-_NARROW = 1.0  # the sectors have done their work
-_SECTOR = 0.8  # the widest that one starts
-_PAUSE = 100  # steps without sectors, after they have all grown wide and shown nothing
 
 
 def curved_angles(system: System) -> list[int]:
@@ -54,32 +51,22 @@ def _arc_around(sides: Sequence[Interval]) -> Interval:
     return reduce(iv.hull, [*sides[first:], *(angles.turned(side, 1) for side in sides[:first])])
 
 
-def regroup(belief: Belief, curved: Sequence[int]) -> None:
-    """Choose the sectors to go on with. Each choice covers all that the last sectors did."""
-    angle = max(curved, key=lambda index: iv.width(belief.box[index]))
-    width = iv.width(belief.box[angle])
-    if belief.pause or width < (_NARROW if belief.sectors else _WIDE):
-        belief.sectors = ()
-    elif any(iv.width(sector.box[angle]) < _WIDE for sector in belief.sectors):
-        belief.sectors = _wide_ones_halved(belief, angle)
-    elif belief.sectors and angles.fills_circle(belief.box[angle]):
-        belief.sectors, belief.pause = (), _PAUSE
-    else:
-        belief.sectors = _split(belief, angle, min(math.ceil(width / _SECTOR), MOST_SECTORS))
-
-
-def _wide_ones_halved(belief: Belief, angle: int) -> tuple[Belief, ...]:
-    sectors: list[Belief] = []
-    room = MOST_SECTORS - len(belief.sectors)
-    for sector in belief.sectors:
-        halve = room > 0 and iv.width(sector.box[angle]) >= _WIDE
-        sectors += _split(sector, angle, 2) if halve else [sector]
-        room -= halve
-    return tuple(sectors)
+def cut(system: System, belief: Belief, cuts: Cuts | None) -> tuple[Belief, ...]:
+    """The sectors to go on with. They cover all that the belief, or its sectors, did."""
+    if not cuts or cuts.angle not in system.wrapped:
+        return ()
+    wholes = [belief] if cuts.afresh else belief.sectors
+    counts = [int(count) if count in range(1, MOST_SECTORS + 1) else 1 for count in cuts.counts]
+    if len(counts) != len(wholes) or sum(counts) > MOST_SECTORS:
+        return ()
+    pieces = (_split(each, cuts.angle, n) for each, n in zip(wholes, counts, strict=True))
+    return tuple(chain.from_iterable(pieces))
 
 
 def _split(belief: Belief, angle: int, count: int) -> tuple[Belief, ...]:
     """Neighbours share their ends exactly, so nothing falls between them."""
+    if count == 1 and not belief.sectors:
+        return (copy(belief),)
     low, high = belief.box[angle]
     ends = [low, *(low + (high - low) * n / count for n in range(1, count)), high]
     boxes = ([*belief.box[:angle], side, *belief.box[angle + 1 :]] for side in pairwise(ends))
