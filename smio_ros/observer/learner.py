@@ -32,22 +32,29 @@ class Learner:
         return any(window.envelope.samples for window in self.windows)
 
     def drop_waiting(self) -> None:
-        self._waiting.clear()
+        self._drop_waiting_since(TIMELESS)
 
     def offer(self, stamp: int, samples: list[Sample | None]) -> None:
         if self._paused_for:
             self._paused_for -= 1
         elif self.active and samples:
-            self._waiting.append((stamp, samples))
+            # Where readings are few, the first samples may be all that there will be for long.
+            # They are used at once, and taken back if they are dropped.
+            early = [len(window.stamps) < QUARANTINE for window in self.windows]
+            self._learn(stamp, [s if now else None for s, now in zip(samples, early, strict=True)])
+            later = [None if now else s for s, now in zip(samples, early, strict=True)]
+            self._waiting.append((stamp, later))
             if len(self._waiting) > QUARANTINE:
-                taken, ready = self._waiting.popleft()
-                for window, sample in zip(self.windows, ready, strict=True):
-                    if sample:
-                        window.add(sample, taken)
+                self._learn(*self._waiting.popleft())
+
+    def _learn(self, stamp: int, samples: list[Sample | None]) -> None:
+        for window, sample in zip(self.windows, samples, strict=True):
+            if sample:
+                window.add(sample, stamp)
 
     def distrust(self) -> None:
         """Drop what is waiting, and take nothing until the horizon has passed this step."""
-        self._waiting.clear()
+        self.drop_waiting()
         self._paused_for = self._pause
 
     def rewind(self, stamp: int, steps: int) -> None:
@@ -57,8 +64,12 @@ class Learner:
             self._paused_for += steps
 
     def _drop_waiting_since(self, stamp: int) -> None:
+        first = None
         while self._waiting and self._waiting[-1][0] >= stamp:
-            self._waiting.pop()
+            first, _ = self._waiting.pop()
+        if first is not None:
+            for window in self.windows:
+                window.forget_since(first)
 
     def erase(self) -> None:
         self.erasures += 1
@@ -70,7 +81,7 @@ class Learner:
             window.forget_since(stamp)
 
     def settle(self) -> None:
-        self._waiting.clear()
+        self.drop_waiting()
         for window in self.windows:
             window.settle()
 

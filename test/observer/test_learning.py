@@ -10,9 +10,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from benchmarks.cases import replayed
 from smio_ros import Observer, SmioError, load_learned, load_model, save_learned
 from smio_ros.proof.belief import Sample
-from support import ROOT, assert_sound, example, late_widths, model_of, run, simulated
+from support import ROOT, assert_sound, biased, example, late_widths, model_of, run, simulated
 
 JOINT = example("joint")
 
@@ -53,6 +54,26 @@ def test_a_frozen_model_is_used_and_never_changed(saved):
     observer.learning = False
     run(JOINT, simulated(JOINT, 80, seed=2), observer)
     assert observer.learned["friction"].samples == learned["friction"].samples
+
+
+def test_few_readings_teach_as_much_as_with_no_horizon():
+    path = ROOT / "test" / "data" / "awkward" / "late_learning"
+    model = load_model(path.with_suffix(".yaml"))
+    ours, boxes = (
+        np.array(
+            [e.upper - e.lower for e, _ in replayed(model, path.with_suffix(".csv"), **tuning)]
+        )
+        for tuning in ({}, {"horizon": 0})
+    )
+    assert (ours[:, 3] < boxes[:, 3] + 1e-9).all() and ours[-1, 3] < 0.241
+
+
+def test_the_first_samples_are_taken_back_at_a_fault():
+    rows, observer = simulated(JOINT, 9), Observer(JOINT)
+    run(JOINT, rows[:8], observer)
+    assert observer.learned["friction"].samples
+    run(JOINT, biased(rows, "tachometer", 1.0, 8, 9)[8:], observer)
+    assert not observer.learned["friction"].samples
 
 
 def test_a_robot_that_stands_still_forgets_nothing():
