@@ -7,7 +7,7 @@ from ..arithmetic import interval as iv
 from ..model.settings import Settings
 from ..model.types import Model, State, Unknown
 from ..proof.learned.envelope import Envelope
-from .estimate import Estimate
+from .estimate import Estimate, Status
 
 NEARLY_ALL = 0.8  # of a range
 _SILENT = 3.0  # times the longest gap between an output's readings
@@ -19,6 +19,7 @@ _TOO_LOOSE = (
     "the noise bounds or Lipschitz constants are too wide beside that range for the readings to "
     "narrow it. smio explain ranks them"
 )
+_GIVE_BACK = "Give it back with the ~/reset service or Observer.reset, or add a sensor that sees it"
 
 
 def _sources(variable: State | Unknown) -> set[str]:
@@ -50,6 +51,9 @@ class Advice:
         self._longest_gap: dict[str, int] = {}
         self._ranges = [signal.range for signal in model.inputs]
         self._blind = [0.0] * len(self._ranges)  # each input's recent share of steps with no value
+        self._blind_since: dict[int, float] = {}  # by input: the time, while it has no value
+        self._blind_spell: dict[int, tuple[float, float]] = {}  # its longest: seconds, and start
+        self._restart: Estimate | None = None  # the last estimate before the first restart
         self._shortest_step, self._longest_step = math.inf, 0.0  # seconds, from tick to tick
 
     def add(self, estimate: Estimate) -> None:
@@ -62,13 +66,29 @@ class Advice:
                 self._longest_gap[name] = gap
         weight = 1 / min(self._steps, _RECENT)
         for index, value in enumerate(estimate.inputs):
-            self._blind[index] += weight * ((value == self._ranges[index]) - self._blind[index])
+            is_blind = value == self._ranges[index]
+            self._blind[index] += weight * (is_blind - self._blind[index])
+            self._note_blind_spell(index, is_blind, estimate.time)
+        if estimate.status is Status.RECOVERING and estimate.fault:
+            self._restart = self._restart or self._last
         if self._last and self._model.fixed_step:
             step = (estimate.stamp - self._last.stamp) / 1e9
             if 0 < step < 1.5 * self._model.step:
                 self._shortest_step = min(self._shortest_step, step)
                 self._longest_step = max(self._longest_step, step)
         self._last = estimate
+
+    def _note_blind_spell(self, index: int, is_blind: bool, now: float) -> None:
+        timeout = self._model.inputs[index].timeout
+        if self._last and timeout is not None and now - self._last.time > timeout:
+            self._blind_since.setdefault(index, self._last.time)  # all topics were silent
+        if is_blind or index in self._blind_since:
+            since = self._blind_since.setdefault(index, now)
+            self._blind_spell[index] = max(
+                self._blind_spell.get(index, (0, 0)), (now - since, since)
+            )
+            if not is_blind:
+                del self._blind_since[index]
 
     def lines(self, learned: Mapping[str, Envelope], missed: bool = False) -> list[str]:
         """A sentence for each finding. `missed` says that a true value was outside its bounds."""
@@ -118,12 +138,14 @@ class Advice:
         model, settings, name = self._model, self._settings, variable.name
         watchers = outputs_that_see(model, name)
         if not watchers:
-            return "no output depends on it, or on anything that it drives. Add a sensor that does"
+            return self._why_unseen_is_wide(variable, last)
         if all(map(self._is_silent, watchers)):
             when = "lately" if self._read_at.keys() & watchers else "at all"
             return f"it shows in {', '.join(watchers)}, which had no usable reading {when}"
         if last.statuses[last.names.index(name)]:
             return "the observer has not recovered from a fault or a late input"
+        if lost := self._lost_in_restart(name, last):
+            return lost
         beside = set().union(*(x.next.names for x in model.states if name in x.next.names))
         blind = [
             signal.name
@@ -143,6 +165,39 @@ class Advice:
                 "is large beside their noise. Give it an initial interval, or a sensor of its own"
             )
         return ""
+
+    def _why_unseen_is_wide(self, variable: State | Unknown, last: Estimate) -> str:
+        """Only dead reckoning bounds it, so no width that it gains is ever won back."""
+        unseen = "no output depends on it, or on anything that it drives"
+        if isinstance(variable, State) and variable.initial == variable.range:
+            return f"{unseen}, so it needs `initial`: where it starts. Or add a sensor that does"
+        drivers = {variable.name}
+        for _ in self._model.estimated:
+            drivers.update(*(_sources(v) for v in self._model.estimated if v.name in drivers))
+        spells = [
+            (*self._blind_spell[index], signal.name)
+            for index, signal in enumerate(self._model.inputs)
+            if signal.name in drivers and index in self._blind_spell
+        ]
+        seconds, since, name = max(spells, default=(0.0, 0.0, ""))
+        if seconds > self._model.step:
+            return (
+                f"the input {name} had a gap of {seconds:.3g} s from time {since:.2f}, in which it "
+                f"was its whole range, and no output can win that width back. {_GIVE_BACK}"
+            )
+        return self._lost_in_restart(variable.name, last) or f"{unseen}. Add a sensor that does"
+
+    def _lost_in_restart(self, name: str, last: Estimate) -> str:
+        before, index = self._restart, last.names.index(name)
+        if (
+            not before
+            or 2 * (before.upper - before.lower)[index] > (last.upper - last.lower)[index]
+        ):
+            return ""
+        return (
+            f"the restart after the fault at time {before.time:.2f} lost it, and the readings "
+            f"alone have not found it again. {_GIVE_BACK}"
+        )
 
     def _is_silent(self, output: str) -> bool:
         if output not in self._read_at:
