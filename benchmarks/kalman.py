@@ -15,12 +15,27 @@ from filterpy.kalman import ExtendedKalmanFilter
 
 from smio_ros.arithmetic.arrays import Array
 from smio_ros.arithmetic.function import Function
+from smio_ros.arithmetic.interval import midpoint
 from smio_ros.arithmetic.operations import wrap
+from smio_ros.logs.replay import Scored
 from smio_ros.model.types import Model
 from smio_ros.proof.system import System
 from smio_ros.simulation.plant import Row
 
 _TUNING_READINGS, _MOST_TUNING_ROWS = 600, 3000
+
+
+def rows_of(model: Model, results: Sequence[Scored]) -> list[Row]:
+    """The steps that the observer took, for the other filters."""
+    return [
+        Row(
+            estimate.time,
+            {s.name: midpoint(v) for s, v in zip(model.inputs, estimate.inputs, strict=True)},
+            {c.name: c.measured for c in estimate.consistency if not math.isnan(c.measured)},
+            dict(truth),
+        )
+        for estimate, truth in results
+    ]
 
 
 def _moments(bounds: Sequence[tuple[float, float]]) -> tuple[Array, Array]:
@@ -78,8 +93,8 @@ def _filtered(
         yield ekf.x.copy(), np.sqrt(np.diag(ekf.P)), likelihood
 
 
-def tuned_run(model: Model, rows: Sequence[Row]) -> tuple[Array, float]:
-    """The +-3 sigma band's mean width over the last third, and the share of steps that miss."""
+def tuned_steps(model: Model, rows: Sequence[Row]) -> Iterator[tuple[Array, Array]]:
+    """For each row: the mean and the standard deviations."""
     walks = (0.003, 0.01, 0.03, 0.1, 0.3) if model.unknowns else (0.0,)
     bursts = (0.001, 0.01, 0.1, 1.0) if any(state.burst for state in model.states) else (0.0,)
     read = [n for n, row in enumerate(rows) if row.outputs][:_TUNING_READINGS]
@@ -88,9 +103,14 @@ def tuned_run(model: Model, rows: Sequence[Row]) -> tuple[Array, float]:
         itertools.product(walks, bursts, (0.3, 1.0, 3.0), (0.1, 0.3, 1.0, 3.0)),
         key=lambda tuning: sum(each[2] for each in _filtered(model, first, *tuning)),
     )
+    return (step[:2] for step in _filtered(model, rows, *best))
+
+
+def tuned_run(model: Model, rows: Sequence[Row]) -> tuple[Array, float]:
+    """The +-3 sigma band's mean width over the last third, and the share of steps that miss."""
     angles = {state.name for state in model.states if state.wrap}
     widths, missed = [], 0
-    for row, (mean, deviation, _) in zip(rows, _filtered(model, rows, *best), strict=True):
+    for row, (mean, deviation) in zip(rows, tuned_steps(model, rows), strict=True):
         widths.append(6 * deviation)
         errors = (row.truth.get(v.name, x) - x for v, x in zip(model.estimated, mean, strict=True))
         missed += any(

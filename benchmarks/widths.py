@@ -4,28 +4,13 @@ import math
 from collections.abc import Iterable
 
 from smio_ros import load_model
-from smio_ros.arithmetic import interval as iv
-from smio_ros.logs.replay import Scored
 from smio_ros.model.types import Model
 from smio_ros.reports.summary import Summary
 from smio_ros.simulation.plant import Row
 
 from .cases import CASES, CORA_FINAL_WIDTHS, DATA, Case, replayed
 from .codac_filter import CodacFilter
-from .kalman import tuned_run
-
-
-def _rows(model: Model, results: list[Scored]) -> list[Row]:
-    """The steps that the observer took, for the other filters."""
-    return [
-        Row(
-            estimate.time,
-            {s.name: iv.midpoint(v) for s, v in zip(model.inputs, estimate.inputs, strict=True)},
-            {c.name: c.measured for c in estimate.consistency if not math.isnan(c.measured)},
-            dict(truth),
-        )
-        for estimate, truth in results
-    ]
+from .kalman import rows_of, tuned_run
 
 
 def _line(case: Case) -> tuple[str, int]:
@@ -33,7 +18,7 @@ def _line(case: Case) -> tuple[str, int]:
     runs = [list(replayed(model, DATA / case.log, method=m)) for m in ("horizon", "paper")]
     summary = Summary(model)
     wrong = sum(bool(e.fault or summary.missed(e, truth)) for run in runs for e, truth in run)
-    rows = _rows(model, runs[0])
+    rows = rows_of(model, runs[0])
     columns = [case.targets, *(case.widths([e.upper - e.lower for e, _ in run]) for run in runs)]
     columns += [_codac_widths(case, model, rows), ()]
     missed = "no truth"

@@ -9,16 +9,22 @@
     # Configure and activate at start. Set it to false under a lifecycle manager.
     autostart: true
 
-    # The frame_id of every published header, and the robot's own frame in ~/odometry.
+    # The frame_id of every published header, and the robot's own frame in the odometry.
     frame_id: map
     child_frame_id: base_link
 
-    # Publish the pose on /tf, as frame_id -> odom_frame_id. That needs another node's transform
-    # from there to child_frame_id. If there is none, write "" for frame_id -> child_frame_id.
+    # Publish the best pose on /tf, as frame_id -> odom_frame_id. That needs another node's
+    # transform from there to child_frame_id. If there is none, write "" for
+    # frame_id -> child_frame_id.
     publish_tf: false
     odom_frame_id: odom
 
-    # Publish ~/prediction at this rate in Hz (0: never), for this many seconds ahead.
+    # Seconds by which the transform is dated ahead, so that a look-up need not wait. If it is the
+    # robot's own and the model has no twist to move it on by, the default is 0 instead.
+    # transform_time_offset: 0.1
+
+    # Publish ~/prediction and ~/best_prediction at this rate in Hz (0: never), for this many
+    # seconds ahead.
     prediction_rate: 0.0
     prediction_lead: 0.5
 

@@ -1,17 +1,31 @@
 """A model's pose and twist as the fields of a nav_msgs/Odometry."""
 
 import math
-from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from ..arithmetic import interval as iv
-from ..arithmetic.expression import Expression
+from ..arithmetic.arrays import Array
 from ..arithmetic.function import Function
 from ..model.types import POSE_AXES, TWIST_AXES, Model
+from ..observer.best.tangent import Tangent
 from ..observer.estimate import Estimate, Status
 from .results import Fields
 
 FRAME, CHILD_FRAME = "map", "base_link"  # REP 105
 NOT_ESTIMATED = 1e6  # the variance of an axis that has no bounds
+_LEAST_VARIANCE = 1e-9  # of the best estimate, so that a filter that fuses it can invert it
+
+
+def _axes(model: Model) -> dict[int, Function]:
+    """The pose's axes are 0 to 5, the twist's 6 to 11. Each takes the estimates, then inputs."""
+    assert model.odometry
+    positions = {v.name: index for index, v in enumerate((*model.estimated, *model.inputs))}
+    given = {**model.odometry.pose, **model.odometry.twist}
+    return {
+        (*POSE_AXES, *TWIST_AXES).index(axis): Function(value, positions)
+        for axis, value in given.items()
+    }
 
 
 class OdometryFields:
@@ -22,16 +36,9 @@ class OdometryFields:
     """
 
     def __init__(self, model: Model) -> None:
-        assert model.odometry
-        positions = {v.name: index for index, v in enumerate((*model.estimated, *model.inputs))}
-
-        def compiled(given: Mapping[str, Expression], axes: Sequence[str]) -> dict[int, Function]:
-            return {axes.index(axis): Function(value, positions) for axis, value in given.items()}
-
-        self._pose = compiled(model.odometry.pose, POSE_AXES)
-        self._twist = compiled(model.odometry.twist, TWIST_AXES)
-        used = {i for each in (*self._pose.values(), *self._twist.values()) for i in each.variables}
-        self._estimated = [index for index in used if index < len(model.estimated)]
+        self._axes, self._count = _axes(model), len(model.estimated)
+        used = {index for function in self._axes.values() for index in function.variables}
+        self._estimated = [index for index in used if index < self._count]
 
     def __call__(self, estimate: Estimate) -> Fields | None:
         """None while a variable in it is recovering, since the message has no way to say so."""
@@ -40,38 +47,57 @@ class OdometryFields:
             if any(statuses[index] is Status.RECOVERING for index in self._estimated):
                 return None
         box = [*zip(estimate.lower.tolist(), estimate.upper.tolist(), strict=True)]
-        box += estimate.inputs
-        pose, pose_covariance = _middles_and_covariance(self._pose, box)
-        twist, twist_covariance = _middles_and_covariance(self._twist, box)
-        return {
-            "pose": {
-                "pose": {"position": _vector(*pose[:3]), "orientation": _quaternion(*pose[3:])},
-                "covariance": pose_covariance,
-            },
-            "twist": {
-                "twist": {"linear": _vector(*twist[:3]), "angular": _vector(*twist[3:])},
-                "covariance": twist_covariance,
-            },
-        }
+        box[self._count :] = estimate.inputs
+        middles, variances = [0.0] * 12, [NOT_ESTIMATED] * 12
+        for axis, function in self._axes.items():
+            try:
+                low, high = function.enclose(box)
+            except iv.Empty:
+                continue
+            middle = 0.5 * low + 0.5 * high
+            radius = max(high - middle, middle - low)
+            # The factor outweighs the roundings of the difference, the square, and a reader's root.
+            variance = radius * radius * (1 + 8 * iv.EPSILON)
+            if math.isfinite(variance):
+                middles[axis], variances[axis] = middle, variance
+        return _fields(middles, np.diag(variances))
 
 
-def _middles_and_covariance(
-    axes: Mapping[int, Function], box: iv.Box
-) -> tuple[list[float], list[float]]:
-    middles, covariance = [0.0] * 6, [0.0] * 36
-    covariance[::7] = [NOT_ESTIMATED] * 6
-    for axis, function in axes.items():
-        try:
-            low, high = function.enclose(box)
-        except iv.Empty:
-            continue
-        middle = 0.5 * low + 0.5 * high
-        radius = max(high - middle, middle - low)
-        # The factor outweighs the roundings of the difference, the square, and a reader's root.
-        variance = radius * radius * (1 + 8 * iv.EPSILON)
-        if math.isfinite(variance):
-            middles[axis], covariance[7 * axis] = middle, variance
-    return middles, covariance
+class FilteredOdometryFields:
+    """The best estimate, with the filter's covariance. There is one at every step."""
+
+    def __init__(self, model: Model) -> None:
+        self._count = len(model.estimated)
+        self._axes = {axis: Tangent(each, 3 <= axis < 6) for axis, each in _axes(model).items()}
+
+    def __call__(self, estimate: Estimate) -> Fields:
+        count, inputs = self._count, estimate.best_inputs
+        point = estimate.best.tolist()[:count] + [held.value for held in inputs]
+        spread = np.diag([0.0] * count + [held.deviation**2 for held in inputs])
+        spread[:count, :count] = estimate.covariance[:count, :count]
+        deviations = np.sqrt(spread.diagonal()).tolist()
+        values, least, slopes = [0.0] * 12, [NOT_ESTIMATED] * 12, np.zeros((12, len(point)))
+        for axis, tangent in self._axes.items():
+            found = tangent.at(point, deviations)
+            if found and all(abs(slope) < 1e100 for slope, _ in found[1]):
+                values[axis], least[axis] = found[0], _LEAST_VARIANCE
+                for slope, index in found[1]:
+                    slopes[axis, index] += slope
+        covariance = slopes.dot(spread).dot(slopes.T)
+        return _fields(values, 0.5 * (covariance + covariance.T) + np.diag(least))
+
+
+def _fields(values: list[float], covariance: Array) -> Fields:
+    return {
+        "pose": {
+            "pose": {"position": _vector(*values[:3]), "orientation": _quaternion(*values[3:6])},
+            "covariance": covariance[:6, :6].ravel().tolist(),
+        },
+        "twist": {
+            "twist": {"linear": _vector(*values[6:9]), "angular": _vector(*values[9:])},
+            "covariance": covariance[6:, 6:].ravel().tolist(),
+        },
+    }
 
 
 def _vector(x: float, y: float, z: float) -> Fields:

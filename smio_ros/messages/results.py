@@ -25,6 +25,11 @@ def estimate_fields(estimate: Estimate) -> Fields:
     }
 
 
+def best_fields(estimate: Estimate) -> Fields:
+    best = {"best": estimate.best.tolist(), "covariance": estimate.covariance.ravel().tolist()}
+    return estimate_fields(estimate) | best
+
+
 def variable_status_fields(estimate: Estimate) -> Fields:
     return {
         "names": list(estimate.names),

@@ -50,14 +50,14 @@ def result_writer(path: Path, stepper: Stepper) -> Iterator[Callable[[Estimate],
 def _csv_results(path: Path, stepper: Stepper) -> Iterator[Callable[[Estimate], None]]:
     def write(estimate: Estimate) -> None:
         pairs = zip(estimate.lower.tolist(), estimate.upper.tolist(), strict=True)
-        ends = [
-            end for pair in pairs for end in pair
-        ]  # written with repr, which reads back exactly
-        writer.writerow([seconds(estimate.stamp), str(estimate.status), *ends])
+        numbers = [end for pair in pairs for end in pair] + estimate.best.tolist()
+        # They are written with repr, which reads back exactly.
+        writer.writerow([seconds(estimate.stamp), str(estimate.status), *numbers])
 
     with _new_csv(path) as writer:
-        ends = [f"{name}_{end}" for name in stepper.system.names for end in ("lower", "upper")]
-        writer.writerow(["time", "status", *ends])
+        names = stepper.system.names
+        ends = [f"{name}_{end}" for name in names for end in ("lower", "upper")]
+        writer.writerow(["time", "status", *ends, *(f"{name}_best" for name in names)])
         yield write
 
 

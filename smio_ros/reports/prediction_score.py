@@ -43,8 +43,7 @@ class PredictionScore:
         if summary.scored:
             missed, scored = summary.misses.total(), summary.scored.total()
             lines.append(f"predictions that miss: {missed} of {scored} true values")
-        rows = [["predicted", "mean width", "unit", "misses" * bool(summary.scored)]]
+        rows = [["predicted", "mean width", "unit", *summary.scores()]]
         for each, width in zip(self._stepper.model.estimated, summary.mean_widths, strict=True):
-            misses = str(summary.misses[each.name]) * (each.name in summary.scored)
-            rows.append([each.name, f"{width:.4g}", each.unit, misses])
+            rows.append([each.name, f"{width:.4g}", each.unit, *summary.scores(each.name)])
         return lines + table(rows)

@@ -1,7 +1,7 @@
 """What a run came to: steps, faults, drops, widths, and misses where there is truth."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import compress
 
@@ -40,6 +40,7 @@ class Summary:
         self.over_budget = 0
         self.scored: Counter[str] = Counter()
         self.misses: Counter[str] = Counter()
+        self._squared_errors: defaultdict[str, float] = defaultdict(float)  # of the best estimate
         self._total_width = np.zeros(len(self._variables))
         self._last: Estimate | None = None
 
@@ -63,6 +64,20 @@ class Summary:
         self._last = estimate
         self.scored.update(truth.keys())
         self.misses.update(self.missed(estimate, truth))
+        for name, best in zip(estimate.names, estimate.best.tolist(), strict=True) if truth else ():
+            if name in truth:
+                error = best - truth[name]
+                error = math.remainder(error, math.tau) if name in self._angles else error
+                self._squared_errors[name] += error * error
+
+    def scores(self, name: str | None = None) -> list[str]:
+        """A variable's misses and the error of its best estimate, or else their titles."""
+        if name is None:
+            return ["misses", "best's RMS error"] if self.scored else ["", ""]
+        if name not in self.scored:
+            return ["", ""]
+        error = math.sqrt(self._squared_errors[name] / self.scored[name])
+        return [str(self.misses[name]), f"{error:.4g}"]
 
     def missed(self, estimate: Estimate, truth: Mapping[str, float]) -> list[str]:
         bounds = zip(estimate.names, estimate.lower.tolist(), estimate.upper.tolist(), strict=True)
@@ -102,11 +117,11 @@ class Summary:
             lines.append(f"misses: {self.misses.total()} of {self.scored.total()} true values")
         if self._last is None:
             return lines
-        rows = [["variable", "mean width", "final width", "unit", "misses" * bool(self.scored)]]
+        rows = [["variable", "mean width", "final width", "unit", *self.scores()]]
         final = self._last.upper - self._last.lower
         for variable, mean, last in zip(self._variables, self.mean_widths, final, strict=True):
-            misses = str(self.misses[variable.name]) * (variable.name in self.scored)
-            rows.append([variable.name, f"{mean:.4g}", f"{last:.4g}", variable.unit, misses])
+            scores = self.scores(variable.name)
+            rows.append([variable.name, f"{mean:.4g}", f"{last:.4g}", variable.unit, *scores])
         advice = self._advice.lines(learned or {}, missed=bool(self.misses))
         return [*lines, *table(rows), *(f"note: {line}" for line in advice)]
 

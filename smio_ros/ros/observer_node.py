@@ -77,6 +77,8 @@ class Pipeline:
         worked = self._loop.work()
         if self._datum:
             self._datum.report_if_new()
+        if self._publishers.broadcaster:
+            self._publishers.broadcaster.send_if_due()
         return worked
 
     def _report(self) -> None:
@@ -101,6 +103,8 @@ class Pipeline:
         if self._active:
             self._active = False
             self._loop.stop()
+            if self._publishers.broadcaster:
+                self._publishers.broadcaster.forget()
             self._autosave.finish()
 
 

@@ -24,9 +24,12 @@ OPTIONS = {
     "model": Option("", "the model file, or the name of an example; required"),
     "autostart": Option(True, "configure and activate at start"),
     "frame_id": Option(FRAME, "of every published header"),
-    "child_frame_id": Option(CHILD_FRAME, "the robot's frame, in ~/odometry and on /tf"),
+    "child_frame_id": Option(CHILD_FRAME, "the robot's frame, in the odometry and on /tf"),
     "publish_tf": Option(False, "publish the pose on /tf"),
     "odom_frame_id": Option("odom", "the robot's parent on /tf, if another node gives it one"),
+    "transform_time_offset": Option(
+        None, "seconds by which /tf is dated ahead (default: 0.1, where that is safe)", 0, 10
+    ),
     "prediction_rate": Option(0.0, "Hz at which ~/prediction is published; 0 for never", 0, 1000),
     "prediction_lead": Option(0.5, "seconds that ~/prediction looks ahead", 0, 3600),
     "learned_model": Option("", "a file to load the learned model from and save it to"),

@@ -1,13 +1,13 @@
-"""Bounds for a set time ahead, at a set rate, whether or not data come."""
+"""Bounds and the best estimate for a set time ahead, at a set rate, whether or not data come."""
 
 import time
 from contextlib import ExitStack
 
 from rclpy.node import Node
 
-from smio_ros.msg import IntervalEstimate
+from smio_ros.msg import BestEstimate, IntervalEstimate
 
-from ..messages.results import estimate_fields
+from ..messages.results import best_fields, estimate_fields
 from ..observer.stepper import Stepper
 from ..timing.timeline import SECOND
 from .messages import fill
@@ -23,10 +23,16 @@ class Predictions:
         self._stepper = stepper
         self._period: int = round(SECOND / parameters["prediction_rate"])
         self._lead = round(SECOND * parameters["prediction_lead"])
-        self._publisher = node.create_publisher(IntervalEstimate, "~/prediction", 100)
-        resources.callback(node.destroy_publisher, self._publisher)
-        self._message = IntervalEstimate()
-        self._message.header.frame_id = parameters["frame_id"]
+        self._topics = [
+            (node.create_publisher(kind, name, 100), kind(), fields)
+            for kind, name, fields in (
+                (IntervalEstimate, "~/prediction", estimate_fields),
+                (BestEstimate, "~/best_prediction", best_fields),
+            )
+        ]
+        for publisher, message, _ in self._topics:
+            resources.callback(node.destroy_publisher, publisher)
+            message.header.frame_id = parameters["frame_id"]
         self._due = 0  # by the node's clock
         self._rested_at = 0.0  # by the wall clock
 
@@ -41,11 +47,12 @@ class Predictions:
         self._due = (
             self._due + self._period if now - self._due < self._period else now + self._period
         )
-        if not self._publisher.get_subscription_count():
+        if not (wanted := [each for each in self._topics if each[0].get_subscription_count()]):
             return True
         start, work = time.perf_counter(), time.thread_time()
         future = self._stepper.predict(present + self._lead)
-        self._publisher.publish(fill(self._message, estimate_fields(future), future.stamp))
+        for publisher, message, fields in wanted:
+            publisher.publish(fill(message, fields(future), future.stamp))
         # Processor time, so that being put aside on a busy machine does not delay the next as well.
         share = (1 + _REST) * (time.thread_time() - work)
         self._rested_at = start + share

@@ -1,5 +1,6 @@
 """The observer's publishers. No message is built for a topic that nobody subscribes to."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
@@ -10,6 +11,7 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from smio_ros.msg import (
+    BestEstimate,
     Consistency,
     IntervalEstimate,
     LearnedModel,
@@ -20,8 +22,10 @@ from smio_ros.msg import (
 )
 
 from ..errors import SmioError, suggest
-from ..messages.odometry import OdometryFields
+from ..messages.odometry import FilteredOdometryFields, OdometryFields
 from ..messages.results import (
+    Fields,
+    best_fields,
     consistency_fields,
     estimate_fields,
     piecewise_fields,
@@ -67,10 +71,11 @@ class Publishers:
         self._stepper = stepper
         self._header = header = Header(frame_id=parameters["frame_id"])  # one for all messages
         # Each is made once and filled again, since making a message costs more than sending it.
-        self._of_each_step = [
+        self._of_each_step: list[tuple[Any, Any, Callable[[Estimate], Fields | None]]] = [
             (topic(kind, name), kind(header=header), fields)
             for kind, name, fields in (
                 (IntervalEstimate, "estimate", estimate_fields),
+                (BestEstimate, "best_estimate", best_fields),
                 (VariableStatus, "variable_status", variable_status_fields),
                 (Consistency, "consistency", consistency_fields),
             )
@@ -80,11 +85,13 @@ class Publishers:
         self._axes = _marker_indices(parameters["marker_axes"], stepper.system.names)
         self._markers = topic(MarkerArray, "markers", 1) if self._axes else None
         self.broadcaster = None
-        self._odometry = None
+        self._filtered = None
         if stepper.model.odometry:
-            self._odometry = topic(Odometry, "odometry")
-            self._odometry_fields = OdometryFields(stepper.model)
+            self._filtered = topic(Odometry, "odometry/filtered")
+            self._filtered_fields = FilteredOdometryFields(stepper.model)
             self._motion = Odometry(header=header, child_frame_id=parameters["child_frame_id"])
+            bounded = topic(Odometry, "odometry"), self._motion, OdometryFields(stepper.model)
+            self._of_each_step.append(bounded)
         if parameters["publish_tf"]:
             self.broadcaster = Broadcaster(node, stepper.model, parameters, resources)
 
@@ -92,20 +99,23 @@ class Publishers:
         stamp = self._header.stamp
         stamp.sec, stamp.nanosec = divmod(estimate.stamp, SECOND)
         for publisher, message, fields in self._of_each_step:
-            if publisher.get_subscription_count():
-                publisher.publish(fill(message, fields(estimate)))
-        if self._odometry:
-            self._publish_odometry(self._odometry, estimate)
+            if publisher.get_subscription_count() and (filling := fields(estimate)):
+                publisher.publish(fill(message, filling))
+        if self._filtered:
+            self._publish_filtered(self._filtered, estimate)
         if self._markers and self._markers.get_subscription_count():
             self._markers.publish(MarkerArray(markers=[self._marker(estimate)]))
 
-    def _publish_odometry(self, publisher: Any, estimate: Estimate) -> None:
+    def _publish_filtered(self, publisher: Any, estimate: Estimate) -> None:
         wanted = publisher.get_subscription_count()
-        if (wanted or self.broadcaster) and (fields := self._odometry_fields(estimate)):
+        if wanted or self.broadcaster:
+            fields = self._filtered_fields(estimate)
             if wanted:
                 publisher.publish(fill(self._motion, fields))
             if self.broadcaster:
-                self.broadcaster.add(estimate.stamp, fields["pose"]["pose"])
+                self.broadcaster.add(
+                    estimate.stamp, fields["pose"]["pose"], fields["twist"]["twist"]
+                )
 
     def publish_learned(self) -> None:
         """These are latched, so they are kept up to date for a subscriber that is yet to come."""

@@ -1,5 +1,6 @@
-"""The pose on /tf, as REP 105 has it. tf2_msgs is imported only when that is asked for."""
+"""The best pose on /tf, as REP 105 has it. tf2_msgs is imported only when that is asked for."""
 
+import time
 from bisect import bisect_left
 from collections import deque
 from contextlib import ExitStack
@@ -21,6 +22,8 @@ from .parameters import Parameters
 
 _KEPT = 2000  # poses, of each source
 _LONGEST_GAP = SECOND  # between two transforms, for the poses between them to be interpolated
+_OFFSET = 0.1  # seconds: as long as Nav2's controller waits for a transform
+_PAUSE = 0.015  # seconds between two corrections, at least
 
 
 class Pose(NamedTuple):
@@ -41,6 +44,15 @@ def correction(in_map: Pose, in_odom: Pose) -> Pose:
     """The transform from map to odom that puts the robot where `in_map` has it."""
     turn = Rotation.from_quat(in_map.orientation) * Rotation.from_quat(in_odom.orientation).inv()
     return Pose(in_map.stamp, in_map.position - turn.apply(in_odom.position), turn.as_quat())
+
+
+def moved_on(pose: Pose, linear: Array, angular: Array, duration: int) -> Pose:
+    """At a steady twist, in the robot's frame."""
+    seconds = duration / SECOND
+    half = Rotation.from_rotvec(0.5 * seconds * angular)
+    midway = Rotation.from_quat(pose.orientation) * half
+    position = pose.position + midway.apply(seconds * linear)
+    return Pose(pose.stamp + duration, position, (midway * half).as_quat())
 
 
 class Broadcaster:
@@ -73,57 +85,96 @@ class Broadcaster:
         self._message = kind(transforms=[self._transform])
         self._publisher = node.create_publisher(kind, "/tf", 100)
         resources.callback(node.destroy_publisher, self._publisher)
+        offset = parameters["transform_time_offset"]
+        if offset is None:  # with no twist, the robot's own pose would only be misdated
+            offset = _OFFSET if self._odom or model.odometry.twist else 0.0
+        self._offset, self._clock = round(offset * SECOND), node.get_clock()
         self._waiting: deque[Pose] = deque(maxlen=_KEPT)  # in the map, until /tf reaches them
         self._in_odom: deque[Pose] = deque(maxlen=_KEPT)
-        self._added = self._sent = 0  # since the last report
+        self._correction: Pose | None = None
+        self._heard_at = 0  # the newest in odom, by the node's clock
+        self._sent: deque[int] = deque(maxlen=_KEPT)  # stamps
+        self._due = 0.0  # by the wall clock
+        self._added = self._corrected = self._rivals = 0  # since the last report
         if self._odom:
             subscription = node.create_subscription(kind, "/tf", self._on_transforms, 100)
             resources.callback(node.destroy_subscription, subscription)
 
-    def add(self, stamp: int, pose: Fields) -> None:
-        self._added += 1
-        position, orientation = ([*pose[part].values()] for part in ("position", "orientation"))
-        in_map = Pose(stamp, np.array(position), np.array(orientation))
+    def add(self, stamp: int, pose: Fields, twist: Fields) -> None:
+        position, orientation = (np.array([*part.values()]) for part in pose.values())
+        in_map = Pose(stamp, position, orientation)
         if self._odom:
+            self._added += 1
             _append(self._waiting, in_map)
+            self.send_if_due()
         else:
-            self._send(in_map)
+            linear, angular = (np.array([*part.values()]) for part in twist.values())
+            self._send(moved_on(in_map, linear, angular, self._offset) if self._offset else in_map)
+
+    def forget(self) -> None:
+        """Nothing more is sent until there is a new pose."""
+        self._waiting.clear()
+        self._correction = None
 
     def problem(self) -> str:
-        """Why no transform has gone out since the last call, if one should have."""
-        stuck, self._added, self._sent = self._added > 1 and not self._sent, 0, 0
+        """What has been wrong on /tf since the last call."""
+        stuck, rivals = self._added > 1 and not self._corrected, self._rivals
+        self._added = self._corrected = self._rivals = 0
+        if rivals:
+            return (
+                f"another node publishes the frame {self._odom} on /tf too. Turn that off, such as "
+                "by an EKF's publish_tf, or by drop_tf when playing a bag"
+            )
         return stuck * (
             f"no transform from {self._odom} straight to {self._robot} is on /tf at the data's "
             "time. Check child_frame_id, or set odom_frame_id to '' if no node publishes one"
         )
 
+    def send_if_due(self) -> None:
+        if self._in_odom and time.monotonic() >= self._due:
+            self._send_correction()
+
     def _on_transforms(self, message: Any) -> None:
         for each in message.transforms:
-            if (each.header.frame_id, each.child_frame_id) == (self._odom, self._robot):
+            parent, child = each.header.frame_id.lstrip("/"), each.child_frame_id.lstrip("/")
+            stamp = nanoseconds(each.header.stamp)
+            self._rivals += child == self._odom and stamp not in reversed(self._sent)
+            if (parent, child) == (self._odom, self._robot):
                 p, q = each.transform.translation, each.transform.rotation
                 position, orientation = np.array([p.x, p.y, p.z]), np.array([q.x, q.y, q.z, q.w])
                 if np.isfinite(position).all() and 0.5 < orientation @ orientation < 2:
-                    _append(
-                        self._in_odom, Pose(nanoseconds(each.header.stamp), position, orientation)
-                    )
-                    self._correct()
+                    _append(self._in_odom, Pose(stamp, position, orientation))
+                    self._heard_at = self._clock.now().nanoseconds
+                    self.send_if_due()
 
-    def _correct(self) -> None:
+    def _send_correction(self) -> None:
+        """It changes slowly, so the newest one holds for the present, by the odometry's clock."""
+        self._correction = self._new_correction() or self._correction
+        waited = max(0, self._clock.now().nanoseconds - self._heard_at)
+        stamp = self._in_odom[-1].stamp + waited + self._offset
+        # tf2 complains of a stamp that it has had. One from long before means that time went back.
+        if self._correction and not (self._sent and 0 <= self._sent[-1] - stamp < _LONGEST_GAP):
+            self._due = time.monotonic() + _PAUSE
+            self._sent.append(stamp)
+            self._send(self._correction._replace(stamp=stamp))
+
+    def _new_correction(self) -> Pose | None:
         """From the newest pose that /tf has reached. Both must be of one time, or it would jump."""
         in_map, history = None, self._in_odom
         while self._waiting and self._waiting[0].stamp <= history[-1].stamp:
             in_map = self._waiting.popleft()
         if in_map is None:
-            return
+            return None
         index = bisect_left(history, in_map.stamp, key=lambda pose: pose.stamp)
-        after = history[index]
-        if after.stamp == in_map.stamp:
-            self._send(correction(in_map, after))
-        elif index and after.stamp - history[index - 1].stamp <= _LONGEST_GAP:
-            self._send(correction(in_map, interpolated(history[index - 1], after, in_map.stamp)))
+        in_odom = history[index]
+        if in_odom.stamp != in_map.stamp:
+            if not index or in_odom.stamp - history[index - 1].stamp > _LONGEST_GAP:
+                return None
+            in_odom = interpolated(history[index - 1], in_odom, in_map.stamp)
+        self._corrected += 1
+        return correction(in_map, in_odom)
 
     def _send(self, pose: Pose) -> None:
-        self._sent += 1
         transform = {
             "translation": dict(zip("xyz", pose.position.tolist(), strict=True)),
             "rotation": dict(zip("xyzw", pose.orientation.tolist(), strict=True)),

@@ -24,7 +24,8 @@ def test_replay_writes_exactly_the_observers_numbers_and_a_summary(smio):
     assert header[:4] == ["time", "status", "angle_lower", "angle_upper"]
     for row, estimate in zip(rows, expected, strict=True):
         assert (float(row[0]), row[1]) == (estimate.time, "ok")
-        assert [*map(float, row[2::2] + row[3::2])] == [*estimate.lower, *estimate.upper]
+        assert [*map(float, row[2:8:2] + row[3:8:2])] == [*estimate.lower, *estimate.upper]
+        assert [*map(float, row[8:])] == [*estimate.best]
 
 
 def test_a_result_can_go_to_a_pipe(smio):
@@ -51,7 +52,12 @@ def test_results_as_a_bag_are_self_describing_and_hold_the_learned_model(smio):
     with AnyReader([Path("results")]) as reader:
         counts = {each.topic: each.msgcount for each in reader.connections}
         last = {c.topic: reader.deserialize(raw, c.msgtype) for c, _, raw in reader.messages()}
-    assert counts == {"/smio/estimate": 80, "/smio/consistency": 80, "/smio/learned_model": 1}
+    assert counts == {
+        "/smio/estimate": 80,
+        "/smio/best_estimate": 80,
+        "/smio/consistency": 80,
+        "/smio/learned_model": 1,
+    }
     assert last["/smio/estimate"].names == ["angle", "speed", "friction"]
     saved = load_learned("learned.json", example("joint"))["friction"]
     published = envelopes_from_message(last["/smio/learned_model"])["friction"]

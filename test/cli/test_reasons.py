@@ -73,6 +73,26 @@ def test_a_useless_bound_comes_with_its_cause(changes, lost, settings, words):
     assert re.search(words, summary_of(model, rows, **settings))
 
 
+def test_dead_reckoning_is_told_what_it_lacks(smio):
+    awkward = ROOT / "test/data/awkward"
+    printed = smio("replay", awkward / "dead_reckoning.yaml", awkward / "dead_reckoning.csv")
+    assert re.search(r"note: yaw .* the input turn had a gap of 2\.\d+ s from time 6\.0", printed)
+    assert (
+        "best's RMS error" in printed and float(re.search(r"\n  y .* (\S+)\n", printed)[1]) < 1e-6
+    )
+    model = example("dead_reckoning", ("1000], initial: 0,", "1000],"))
+    assert re.search("x is near .* needs `initial`", summary_of(model, simulated(model, 3)))
+
+
+def test_what_a_restart_lost_is_not_blamed_on_the_noise():
+    model = model_of("""period: 0.1
+states: {x: {range: [0, 100], initial: 20, next: x}, zero: {range: [-100, 100], next: zero}}
+outputs: {wheel: {value: x - zero, noise: 0.02}}
+simulation: {initial: {x: 20, zero: 15}}""")
+    printed = summary_of(model, biased(simulated(model, 90), "wheel", -5, 10, 90))
+    assert re.search(r"note: x .* the restart .* lost it.*~/reset", printed)
+
+
 def test_a_healthy_run_has_no_note():
     assert "note" not in summary_of(example("joint"), simulated(example("joint"), 110))
 

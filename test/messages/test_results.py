@@ -8,9 +8,9 @@ import pytest
 from rosbags.highlevel import AnyReader
 from scipy.spatial.transform import Rotation
 
-from smio_ros import SmioError, Status, envelopes_from_message, load_learned
+from smio_ros import Observer, SmioError, Status, envelopes_from_message, load_learned
 from smio_ros.cli.main import main
-from smio_ros.messages.odometry import OdometryFields
+from smio_ros.messages.odometry import FilteredOdometryFields, OdometryFields
 from support import biased, example, model_of, run, simulated
 
 
@@ -55,7 +55,16 @@ def test_a_model_with_parts_has_a_status_for_each_variable(tmp_path):
 
 
 def test_the_truth_is_within_one_standard_deviation_of_the_odometry(tmp_path):
-    odometry = results(tmp_path, "rover", 120)["odometry"]
+    topics = results(tmp_path, "rover", 120)
+    odometry, best, filtered = (
+        topics[n] for n in ("odometry", "best_estimate", "odometry/filtered")
+    )
+    assert len(best) == len(filtered) == 120
+    assert (
+        filtered[-1].pose.pose.position.y == best[-1].best[1] != odometry[-1].pose.pose.position.y
+    )
+    planar = filtered[-1].pose.covariance.reshape(6, 6)[np.ix_([0, 1, 5], [0, 1, 5])]
+    assert planar == pytest.approx(best[-1].covariance.reshape(4, 4)[:3, :3], abs=2e-9)
     for message, row in zip(odometry, simulated(example("rover"), 120), strict=True):
         pose, twist, truth = message.pose.pose, message.twist.twist, row.truth
         yaw = 2 * math.atan2(pose.orientation.z, pose.orientation.w)
@@ -89,3 +98,22 @@ simulation: {initial: {a: 0.3, b: 0}}
         estimates = run(model, biased(rows, output, 0.5, 2, 20))
         assert (estimates[2].status, estimates[-1].status) == (Status.FAULT, Status.RECOVERING)
         assert odometry(estimates[2]) and (odometry(estimates[-1]) is None) == stops
+        assert all(map(FilteredOdometryFields(model), estimates))
+
+
+@pytest.mark.parametrize("name", ["wheeled", "beacons", "dead_reckoning"])
+def test_no_example_calls_its_twist_exact(name):
+    model = example(name)
+    (estimate,) = run(model, rows := simulated(model, 1, noise="none"))
+    for fields in (OdometryFields(model), FilteredOdometryFields(model)):
+        twist = fields(estimate)["twist"]
+        assert twist["twist"]["linear"]["x"] == pytest.approx(rows[0].inputs["v"], abs=0.01)
+        assert twist["covariance"][0] > 1e-5 and twist["covariance"][35] > 1e-6
+
+
+def test_an_axis_that_is_undefined_is_not_estimated():
+    model = model_of("""period: 1
+states: {a: {range: [-1, 1], next: a}}
+odometry: {pose: {x: 1/a, y: 3*a}}""")
+    pose = FilteredOdometryFields(model)(Observer(model).step(0))["pose"]
+    assert pose["covariance"][:8:7] == pytest.approx([1e6, 3])

@@ -18,7 +18,7 @@ def states(*names, extra=""):
 def figure_of(model, steps, tmp_path):
     plot, observer, rows = Plot(tmp_path / "a.png", model), Observer(model), simulated(model, steps)
     for e, row in zip(run(model, rows, observer), rows, strict=True):
-        plot.add(e.time, e.statuses, e.lower, e.upper, row.truth)
+        plot.add(e.time, e.statuses, e.lower, e.upper, row.truth, e.best)
     return plot.figure(observer.learned)
 
 
@@ -67,6 +67,15 @@ def test_each_of_many_variables_is_shown_and_shaded_by_its_own_status(tmp_path):
     *shown, _ = plot.figure({}).axes
     assert [axes.get_ylabel() for axes in shown] == names
     assert [a.get_ylabel() for a in shown if "fault" in a.get_legend_handles_labels()[1]] == ["q9"]
+
+
+def test_the_best_estimate_is_drawn_on_the_track_and_among_the_bounds(tmp_path):
+    model = example("rover")
+    best = np.array([e.best for e in run(model, simulated(model, 20))])
+    track, _, x, *_, heading = figure_of(model, 20, tmp_path).axes
+    assert track.lines[-1].get_xydata() == pytest.approx(best[:, :2])
+    assert x.lines[-1].get_ydata() == pytest.approx(best[:, 0])
+    assert "best estimate" in [text.get_text() for text in heading.get_legend().get_texts()]
 
 
 def test_the_legend_covers_no_panel_and_no_envelope_is_drawn_across_a_break(tmp_path):

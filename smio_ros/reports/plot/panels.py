@@ -13,6 +13,7 @@ from .recording import Series
 
 Axes = Any  # Matplotlib is imported only when a plot is asked for
 BAND, TRUTH, FAULT, RECOVERING = "#2f7ed8", "#111111", "#d62728", "#f5a623"
+BEST = "#e0218a"
 _ENVELOPE, _BREAK = "#2ca02c", "#777777"
 
 
@@ -31,6 +32,8 @@ def draw_bounds(axes: Axes, time: Array, series: Series) -> None:
     axes.fill_between(time, lower, upper, color=BAND, alpha=0.5, lw=0.6, label="must be inside")
     if np.isfinite(series.truth).any():
         axes.plot(time, series.truth, color=TRUTH, lw=0.6, label="truth")
+    if np.isfinite(series.best).any():
+        axes.plot(time, series.best, color=BEST, lw=0.6, label="best estimate")
     # The first steps, and those of a recovery, can be a thousand times wider than the rest.
     usual = series.width <= 3 * np.percentile(series.width, 75)
     bottom, top = lower[usual].min(), upper[usual].max()
@@ -40,13 +43,14 @@ def draw_bounds(axes: Axes, time: Array, series: Series) -> None:
 
 
 def draw_margins(axes: Axes, time: Array, series: Series) -> None:
-    """The bounds less the truth, or their width where there is none."""
+    """The bounds and the best estimate less the truth, or the width where there is none."""
     has_truth = np.isfinite(series.truth).any()
     below, above = (series.below, series.above) if has_truth else (0 * time, series.width)
     axes.fill_between(time, below, above, color=BAND, alpha=0.5, lw=0)
     axes.set_ylabel("bounds less truth" if has_truth else "width")
     if has_truth:
         axes.axhline(0, color=TRUTH, lw=0.6)
+        axes.plot(time, series.best - series.truth, color=BEST, lw=0.6)
     if (reach := 2 * np.nanpercentile(np.maximum(above, -below), 90)) > 0:
         axes.set_ylim(-reach if has_truth else 0, reach)
     _shade(axes, time, series)

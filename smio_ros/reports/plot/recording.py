@@ -30,6 +30,7 @@ class Series(NamedTuple):
     first_lower: Array
     first_upper: Array
     truth: Array  # NaN where there is none
+    best: Array  # likewise
 
     def of(self, variable: int) -> "Series":
         return Series(*(each[:, variable] for each in self))
@@ -53,6 +54,7 @@ class Recording:
         lower: Sequence[float] | Array,
         upper: Sequence[float] | Array,
         truth: Mapping[str, float],
+        best: Sequence[float] | Array | None = None,
     ) -> None:
         """`status` is that of each variable, or one for all."""
         known = [truth.get(variable.name, math.nan) for variable in self._model.estimated]
@@ -62,7 +64,8 @@ class Recording:
         low, high, true = np.array([lower, upper, known])
         each = np.broadcast_to(status, len(known))
         flags = each == Status.FAULT.value, each == Status.RECOVERING.value
-        column = np.array([low, low - true, high, high - true, high - low, *flags, low, high, true])
+        first = low, high, true, low * math.nan if best is None else best
+        column = np.array([low, low - true, high, high - true, high - low, *flags, *first])
         if self._count % self.stride:
             _merge(self._columns[-1], column)
         else:

@@ -11,7 +11,7 @@ from ...arithmetic.arrays import Array
 from ...arithmetic.expression import Expression, variable
 from ...arithmetic.function import Function
 from ...model.types import Model
-from .panels import BAND, FAULT, RECOVERING, TRUTH, Axes, label
+from .panels import BAND, BEST, FAULT, RECOVERING, TRUTH, Axes, label
 from .recording import Series
 
 Steps = NDArray[Any]  # a mask, or indices
@@ -66,8 +66,11 @@ class TopView:
         names = pose["x"].names | pose["y"].names
         used = [n for n, each in enumerate(model.estimated) if each.name in names]
         self._known = np.isfinite(series.truth[:, used]).all(axis=1) & (len(used) == len(names))
-        true = np.nan_to_num(series.truth)
-        self._truth = np.stack([enclosed(a, true, true)[:, 0] for a in "xy"], 1)
+        self._has_best = np.isfinite(series.best[:, used]).all(axis=1) & (len(used) == len(names))
+        self._truth, self._best = (
+            np.stack([enclosed(a, points, points)[:, 0] for a in "xy"], 1)
+            for points in map(np.nan_to_num, (series.truth, series.best))
+        )
         self._faulty = series.fault[:, used].any(axis=1)
         self._recovering = series.recovering[:, used].any(axis=1)
         # A box from a start or a recovery can be as large as the ranges, and would hide the rest.
@@ -102,6 +105,8 @@ class TopView:
         self._draw_headings(axes, spaced)
         if (known := stretch & self._known).any():
             axes.plot(*self._truth[known].T, color=TRUTH, lw=0.8)
+        if (known := shown & self._has_best).any():
+            axes.plot(*self._best[known].T, color=BEST, lw=0.8)
         axes.update_datalim([self._boxes[shown, :, 0].min(0), self._boxes[shown, :, 1].max(0)])
         axes.autoscale_view()
         axes.set_aspect("equal", adjustable="datalim")
