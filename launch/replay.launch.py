@@ -17,12 +17,14 @@ ARGUMENTS = {
     "bag": (None, "a ROS 2 bag or a ROS 1 bag"),
     "rate": ("1.0", "speed of playing"),
     "use_sim_time": ("true", "follow the bag"),
+    "drop_tf": ("", "child frames to leave out of /tf, such as odom if the bag has map -> odom"),
     "isolated": ("false", "keep the bag's topics, which may be commands, on this machine"),
 }
 
 
 def generate_launch_description() -> LaunchDescription:
     bag, model, rate = (LaunchConfiguration(name) for name in ("bag", "model", "rate"))
+    dropped = ["--drop-tf=", LaunchConfiguration("drop_tf")]
     observer = PythonLaunchDescriptionSource(str(Path(__file__).with_name("observer.launch.py")))
     actions = [
         IncludeLaunchDescription(observer, launch_arguments=[("observer_required", "true")]),
@@ -30,7 +32,7 @@ def generate_launch_description() -> LaunchDescription:
             "player",
             required=True,
             namespace=LaunchConfiguration("namespace"),
-            arguments=[bag, "--model", model, "--rate", rate, "--clock"],
+            arguments=[bag, "--model", model, "--rate", rate, "--clock", dropped],
         ),
     ]
     declared = [

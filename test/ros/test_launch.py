@@ -3,12 +3,20 @@
 import math
 import shutil
 import subprocess
+import time
+from collections import deque
 
+import numpy as np
 import pytest
-from geometry_msgs.msg import TwistStamped
+import yaml
+from geometry_msgs.msg import TransformStamped, TwistStamped, Vector3
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
 from nav_msgs.msg import Odometry
+from rclpy.time import Time
 
 from smio_ros.cli.main import main
+from smio_ros.messages.stamps import nanoseconds
 from smio_ros.msg import IntervalEstimate, LearnedModel
 from support import ROOT, recorded
 from support.robot import LATCHED
@@ -80,18 +88,74 @@ def test_demo_never_reaches_the_domain_of_its_shell(graph):
     assert process.popen.poll() == 0 and "published" in process.output and not commands
 
 
+def replay(graph, folder, kind, topic, *arguments, **parameters):
+    """The player waits for the observer, and that is held back until this test can hear it."""
+    content = {"/**": {"ros__parameters": {"autostart": False, **parameters}}}
+    (folder / "held.yaml").write_text(yaml.safe_dump(content))
+    process = launch(graph, "replay", f"params_file:={folder}/held.yaml", *arguments)
+
+    def change(transition):
+        assert graph.call(
+            ChangeState, "/smio/change_state", transition=Transition(id=transition)
+        ).success
+
+    change(Transition.TRANSITION_CONFIGURE)
+    heard = graph.listen(kind, topic)
+    change(Transition.TRANSITION_ACTIVATE)
+    return process, heard
+
+
 def test_replay_plays_a_bag_into_the_node_and_ends(graph, tmp_path):
     main(["simulate", "rover", "--steps", "50", "-o", str(tmp_path / "bag")])
-    process = launch(graph, "replay", "model:=rover", f"bag:={tmp_path}/bag", "rate:=3")
-    estimates = graph.listen(IntervalEstimate, "/smio/estimate")
+    arguments = "model:=rover", f"bag:={tmp_path}/bag", "rate:=3"
+    process, estimates = replay(graph, tmp_path, IntervalEstimate, "/smio/estimate", *arguments)
     graph.wait(lambda: len(estimates) == 50)
     assert process.popen.wait(40) == 0 and {m.status for m in estimates} == {IntervalEstimate.OK}
 
 
-def test_the_wheeled_example_gives_odometry_from_the_husky_bag(graph):
-    process = launch(graph, "replay", "model:=wheeled", f"bag:={recorded('husky.bag')}", "rate:=5")
-    odometry = graph.listen(Odometry, "/smio/odometry")
+def test_the_wheeled_example_gives_unbroken_odometry_from_the_husky_bag(graph, tmp_path):
+    arguments = "model:=wheeled", f"bag:={recorded('husky.bag')}", "rate:=5"
+    process, odometry = replay(graph, tmp_path, Odometry, "/smio/odometry/filtered", *arguments)
     graph.wait(lambda: process.popen.poll() is not None, seconds=200)
     assert process.popen.poll() == 0 and "datum: {latitude: 42.37" in process.output
-    assert len(odometry) > 5000 and "contradicted" not in process.output
+    times = np.array([nanoseconds(m.header.stamp) for m in odometry]) / 1e9
+    assert np.ptp(times) > 395 and np.diff(times).max() < 0.2
+    assert "contradicted" not in process.output
     assert max(math.hypot(m.pose.pose.position.x, m.pose.pose.position.y) for m in odometry) > 100
+
+
+def look_up_delays(graph, folder, seconds):
+    """As Nav2 does: map -> base_link at each newest stamp of the Husky's odom -> base_link."""
+    tf2 = pytest.importorskip("tf2_py", reason="tf2 has no wheels; it comes with ROS")
+    from tf2_msgs.msg import TFMessage
+
+    buffer, asked, delays = tf2.BufferCore(), deque(), []
+    wheels = graph.node.create_publisher(TFMessage, "/tf", 100)
+
+    def on_odometry(message):
+        pose, sent = message.pose.pose, TransformStamped(header=message.header)
+        sent.child_frame_id, sent.transform.rotation = "base_link", pose.orientation
+        sent.transform.translation = Vector3(x=pose.position.x, y=pose.position.y)
+        wheels.publish(TFMessage(transforms=[sent]))
+        asked.append((Time.from_msg(message.header.stamp), time.monotonic()))
+
+    def on_transforms(message):
+        for each in message.transforms:
+            buffer.set_transform(each, "test")
+        if not delays:  # no look-up can succeed for a time before the first transform
+            while len(asked) > 1:
+                asked.popleft()
+        while asked and buffer.can_transform_core("map", "base_link", asked[0][0])[0]:
+            delays.append(time.monotonic() - asked.popleft()[1])
+
+    graph.node.create_subscription(TFMessage, "/tf", on_transforms, 100)
+    arguments = "model:=wheeled", f"bag:={recorded('husky.bag')}"
+    process, _ = replay(graph, folder, Odometry, "/smio/odometry", *arguments, publish_tf=True)
+    graph.node.create_subscription(Odometry, "/husky_velocity_controller/odom", on_odometry, 100)
+    graph.wait(lambda: len(delays) > 10 * seconds or process.popen.poll() is not None, 30 + seconds)
+    return np.array(delays)
+
+
+def test_nav2_would_not_wait_too_long_for_the_transform(graph, tmp_path):
+    delays = look_up_delays(graph, tmp_path, 12)
+    assert len(delays) > 100 and np.mean(delays < 0.1) >= 0.99

@@ -22,13 +22,18 @@ _KEPT = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 class Playback:
     def __init__(
-        self, node: Node, types: Mapping[str, Any], rate: float, clock: bool, latched: str = ""
+        self,
+        node: Node,
+        types: Mapping[str, Any],
+        rate: float,
+        clock: bool,
+        latched: Collection[str],
     ) -> None:
-        """The topic `latched` keeps its recent messages for a subscriber that is found late."""
+        """The `latched` topics keep their recent messages for a subscriber that is found late."""
         self._node = node
         self._rate = rate
         self._publishers = {
-            t: node.create_publisher(kind, t, _KEPT if t == latched else _DEPTH)
+            t: node.create_publisher(kind, t, _KEPT if t in latched else _DEPTH)
             for t, kind in types.items()
         }
         self._clock = node.create_publisher(Clock, "/clock", 10) if clock else None

@@ -38,7 +38,7 @@ def simulate(
         if isolated:
             transport = get_rmw_implementation_identifier()
             node.get_logger().info(f"only this machine can hear it, and only over {transport}.")
-        playback = Playback(node, types, rate, clock=False, latched=names[TRUTH_TOPIC])
+        playback = Playback(node, types, rate, clock=False, latched=[names[TRUTH_TOPIC]])
         playback.wait_for([topic for topic in composer.types if topic != TRUTH_TOPIC], all)
         truth = node.resolve_topic_name(names[TRUTH_TOPIC])
         if isolated and (shared := [name for name in playback.others_topics() if name != truth]):
