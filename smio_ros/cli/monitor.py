@@ -6,7 +6,10 @@ from ..ros import require_ros
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Give safe ranges as in: --ros-args -p safe.speed:=[-2.0,2.0]"
+    parser.epilog = (
+        "Give safe ranges as in: --ros-args -p safe.speed:=[-2.0,2.0]. docs/ros.md lists the "
+        "parameters for fences and a watched pose."
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -77,14 +77,14 @@ def test_the_alarm_comes_before_a_robot_with_silent_sensors_leaves_its_safe_regi
 
 def test_a_fault_is_about_its_own_joint_for_subscribers_diagnostics_and_the_monitor(graph):
     safe = {"safe.speed0": "[-4,4]", "safe.speed2": "[-4,4]"}
-    graph.smio("node", "arm", max_lag=60)
+    graph.smio("node", "arm", max_lag=60, prediction_rate=2, prediction_lead=0)
     graph.smio("monitor", silence_timeout=99, **safe)
     alarms = graph.listen(DiagnosticArray, "/smio_monitor/alarms", LATCHED)
     statuses, diagnostics = (
         graph.listen(VariableStatus, "/smio/variable_status"),
         Diagnostics(graph),
     )
-    graph.wait(lambda: alarms)
+    graph.wait(lambda: alarms and raised(alarms))  # by a prediction: it has found the observer
     publisher, joints = graph.publisher(JointState, "/joint_states"), range(7)
     for row in biased(simulated(example("arm"), 35), "tachometer2", 0.5, 10, 35):
         values = row.inputs | row.outputs
