@@ -39,7 +39,7 @@ def test_a_bag_over_dds_gives_the_numbers_of_smio_replay(graph, tmp_path):
     graph.wait(lambda: len(estimates) == 100 and markers)
     _, *rows = csv.reader((tmp_path / "out.csv").read_text().splitlines())
     assert [[*m.lower, *m.upper] for m in estimates] == [
-        [*map(float, r[2::2] + r[3::2])] for r in rows
+        [*map(float, r[2:10:2] + r[3:10:2])] for r in rows
     ]
     box = markers[-1].markers[0]
     (shown,) = (m for m in estimates if m.header == box.header)
@@ -218,7 +218,7 @@ def test_the_parameter_file_lists_every_parameter_with_its_default():
     text = (ROOT / "config/parameters.yaml").read_text().replace('""', "")
     defaults = {name: each.default for name, each in (OPTIONS | SETTINGS).items()}
     for name, default in defaults.items():
-        assert f" {name}: {str(default).lower()}" in text
+        assert f" {name}: {'' if default is None else str(default).lower()}" in text
 
 
 def test_a_node_that_cannot_start_says_why_and_exits_with_2(graph, tmp_path):

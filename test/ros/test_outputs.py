@@ -84,7 +84,8 @@ def test_a_fault_is_about_its_own_joint_for_subscribers_diagnostics_and_the_moni
         graph.listen(VariableStatus, "/smio/variable_status"),
         Diagnostics(graph),
     )
-    graph.wait(lambda: alarms and raised(alarms))  # by a prediction: it has found the observer
+    # Once it has heard a prediction, the monitor has found the observer.
+    graph.wait(lambda: alarms and any("soon" in each.name for each in alarms[-1].status))
     publisher, joints = graph.publisher(JointState, "/joint_states"), range(7)
     for row in biased(simulated(example("arm"), 35), "tachometer2", 0.5, 10, 35):
         values = row.inputs | row.outputs
