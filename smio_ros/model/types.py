@@ -16,6 +16,10 @@ TWIST_AXES = ("vx", "vy", "vz", "wx", "wy", "wz")
 LOCAL_AXES = ("east", "north", "up")
 TIME_UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}  # in nanoseconds
 FIELD = re.compile(r"[A-Za-z_]\w*(\[[^\[\]]+\])?(\.[A-Za-z_]\w*(\[[^\[\]]+\])?)*", re.ASCII)
+_FIELD_OF_FIX = re.compile(
+    r"(^|\b(point|position|translation)\.)(?P<axis>[xyz]|east|north|up|(lat|long|alt)itude)$"
+)
+_NAME_OF_FIX = re.compile(r"(^|_)(?P<axis>east|north|up|(?<=fix_|gps_)[xyz])$", re.IGNORECASE)
 
 
 class Noise(NamedTuple):
@@ -142,6 +146,12 @@ class Output:
     unit: str
     source: Source
 
+    @property
+    def fix(self) -> tuple[str | None, str] | None:
+        """What it shares with the other axes of one position, if its field or name says so."""
+        axis = _FIELD_OF_FIX.search(self.source.field or "") or _NAME_OF_FIX.search(self.name)
+        return (self.source.topic, axis.string[: axis.start("axis")]) if axis else None
+
 
 @dataclass(frozen=True)
 class OutlierGroup:
@@ -192,6 +202,16 @@ class Model:
     def uses_datum(self) -> bool:
         fields = (signal.source.field or "" for signal in self.signals)
         return any(name.rpartition(".")[2] in LOCAL_AXES for name in fields)
+
+    @property
+    def joint_readings(self) -> list[list[Output]]:
+        """The outputs, in sets that stand or fall together: a group of outliers, or one fix."""
+        groups = {name: group for group in self.outliers for name in group.outputs}
+        sets: dict[object, list[Output]] = {}
+        for output in self.outputs:
+            key = groups.get(output.name) or output.fix or output.name
+            sets.setdefault(key, []).append(output)
+        return list(sets.values())
 
     @property
     def estimated(self) -> tuple[State | Unknown, ...]:

@@ -36,10 +36,12 @@ class SpacingByShare(NamedTuple):
 
     def to_drop(self, keyframes: Sequence[Keyframe]) -> list[int]:
         older = len(keyframes) - 1
-        if older > _FEWEST and self.far_enough:
-            return [0, 1] if older > _FEWEST + 1 else [0]
+        doubted = [bool(keyframe.doubtful) for keyframe in keyframes]
+        if older > _FEWEST and self.far_enough and not doubted[0]:
+            return [0, 1] if older > _FEWEST + 1 and not doubted[1] else [0]
         is_dense = not self.rarity and self.horizon <= Settings.horizon
-        if older <= (min(self.horizon, _MOST_IF_DENSE) if is_dense else self.horizon):
+        most = min(self.horizon, _MOST_IF_DENSE) if is_dense else self.horizon
+        if older <= max(most, min(sum(doubted), Settings.horizon)):
             return []
         # A keyframe is worth more the longer the gap that it would leave is for its age, the more
         # the bounds have lately rested on it, and the rarer its readings are.
@@ -49,7 +51,8 @@ class SpacingByShare(NamedTuple):
             gap * (_IDLE_SHARE + self.shares.get(step, _FIRST_SHARE)) * self.rarity.get(step, 1)
             for gap, step in zip(gaps, steps, strict=False)
         ]
-        return [worths.index(min(worths))]
+        # A doubtful reading is lost with its keyframe, so those go last.
+        return [min(zip(doubted, worths, range(older), strict=False))[2]]
 
     def to_sample(self, keyframes: Sequence[Keyframe]) -> int | None:
         """The middle one has readings on both sides."""

@@ -1,6 +1,6 @@
 """What passes from one step to the next. Nothing here changes once its step is done."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from ..arithmetic.interval import Box, Interval
 from .choices import Spacing
 from .keyframes.relation import Relation
 from .noises import Noises
+from .outliers.tally import Tally
 
 
 class StepData(NamedTuple):
@@ -32,6 +33,27 @@ class Sample(NamedTuple):
     value: Interval
 
 
+class Doubtful(NamedTuple):
+    """One instant's readings of a group that may have outliers, and what holds if they fit."""
+
+    group: int
+    number: int  # among the group's instants
+    time: float
+    readings: Mapping[int, Interval]
+    box: Box
+    sides: Array  # that box's columns
+    rows: Array | None  # those of the keyframe's sensors
+    is_loose: bool  # a plane says much less than its function does
+
+
+class Outlier(NamedTuple):
+    """One instant's readings, of which some are proven wrong."""
+
+    time: float  # since the last start
+    outputs: tuple[int, ...]
+    is_new: bool  # or else they are an earlier step's
+
+
 class Keyframe(NamedTuple):
     """A step that has columns in the horizon's linear program."""
 
@@ -40,16 +62,19 @@ class Keyframe(NamedTuple):
     rows: Array  # what ties it to the keyframe before, and its variables to each other
     relation: Relation | None  # from the keyframe before; None if that is the step before
     samples: list[Sample | None]  # per learned unknown
+    doubtful: tuple[Doubtful, ...]  # which neither the rows nor the box take to be right
 
 
 class Past(NamedTuple):
     """The horizon, up to one step."""
 
     step: int
+    time: float  # roughly, since the last start
     keyframes: tuple[Keyframe, ...]
     boxes: Array  # by keyframe, column and end
     since: Relation | None  # from the last keyframe; None if this step is that keyframe
     spacing: Spacing
+    tallies: Sequence[Tally]  # by group of doubtful outputs
 
 
 @dataclass(slots=True)
@@ -70,4 +95,5 @@ class Belief:
     sectors: tuple["Belief", ...] = ()  # while an angle is wide: the truth is in one of these
     pause: int = 0  # steps until sectors are tried again
     is_new_sector: bool = False  # its box is narrower than its last keyframe has it
+    outliers: Sequence[Outlier] = ()  # that this step has proven
     to_learn: list[Sample | None] = field(default_factory=list)  # per learned unknown

@@ -61,14 +61,15 @@ def parts_of(whole: System) -> list[Part]:
         return [Part(whole, whole)]
     # What touches no estimate can still prove a fault, so the first part watches it.
     groups[0] |= whole.positions.keys() - set().union(*groups)
-    homes = [
-        next((group for group in groups if group & output.value.names - known), groups[0])
-        for output in model.outputs
-    ]
+    homes: dict[str, set[str]] = {}
+    for joint in model.joint_readings:
+        seen = {name for output in joint for name in output.value.names} - known
+        home = next((group for group in groups if group & seen), groups[0])
+        homes |= {output.name: home for output in joint}
     parts = []
     for group in groups:
         states = tuple(each for each in model.states if each.name in group)
-        outputs = tuple(y for y, home in zip(model.outputs, homes, strict=True) if home is group)
+        outputs = tuple(y for y in model.outputs if homes[y.name] is group)
         # A noise bound needs an input's interval, but ties no part to another.
         needed = group.union(*(x.noise.inputs for x in states), *(y.noise.inputs for y in outputs))
         for _ in model.inputs:
@@ -80,6 +81,7 @@ def parts_of(whole: System) -> list[Part]:
             inputs=tuple(each for each in model.inputs if each.name in needed),
             unknowns=tuple(each for each in model.unknowns if each.name in group),
             outputs=outputs,
+            outliers=tuple(each for each in model.outliers if homes[each.outputs[0]] is group),
         )
         parts.append(Part(whole, System(own, whole.slopes)))
     return parts
@@ -90,5 +92,5 @@ def _equations(model: Model) -> list[set[str]]:
     return [
         *({state.name, *state.next.names} for state in model.states),
         *({d.name, *(d.lipschitz.arguments if d.lipschitz else ())} for d in model.unknowns),
-        *(set(output.value.names) for output in model.outputs),
+        *({name for y in outputs for name in y.value.names} for outputs in model.joint_readings),
     ]

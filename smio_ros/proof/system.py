@@ -85,6 +85,10 @@ class System:
         self.dt = self.positions["dt"]
         self.named_noises = [*process.values(), *sensor.values()]
 
+        places = {output.name: index for index, output in enumerate(model.outputs)}
+        self.outlier_groups = [group for group in model.outliers if group.at_most]
+        self.doubted = [[places[name] for name in group.outputs] for group in self.outlier_groups]
+
         self._sensor_positions = self.positions | sensor
         self._turning = {self.names[index] for index in self.wrapped}
         self.learned = [

@@ -4,8 +4,9 @@ import numpy as np
 
 from ...arithmetic.arrays import Array
 from ...arithmetic.interval import Box
+from ..belief import Keyframe
 from .layout import Layout
-from .relation import HALVES, LARGEST, NOISIER, Relation
+from .relation import HALVES, LARGEST, NOISIER, Relation, magnitudes_of
 
 
 class Composer:
@@ -21,6 +22,12 @@ class Composer:
         """The matrix and the loose part of what a step's rows say of the carried variables."""
         carried = rows[: self._layout.carried]
         return carried[:, : 1 + self._layout.width], carried[:, -1]
+
+    def relation_to(self, keyframe: Keyframe, before: Array) -> Relation:
+        """From the keyframe before it, whose box that is."""
+        if keyframe.relation:
+            return keyframe.relation
+        return Relation.of(*self.of_one_step(keyframe.rows), magnitudes_of(before.tolist()))
 
     def through(
         self, first: Relation, sides: Box, gaps: Box, rows: Array | None, magnitudes: Array

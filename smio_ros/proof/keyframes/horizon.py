@@ -1,15 +1,19 @@
 """A bounded set of keyframes as one linear system, with the steps between them composed."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import product
 
 import numpy as np
 
 from ...arithmetic import interval as iv
 from ...arithmetic.arrays import Array, Columns
 from ...arithmetic.interval import Interval
-from ..belief import Belief, Keyframe, Past, Sample
+from ..belief import Belief, Doubtful, Keyframe, Past, Sample
 from ..choices import HasTime, Policy
+from ..outliers.cases import Cases
+from ..outliers.tally import Tally
+from ..step.update import Contractor
 from ..step.wrapping import Target
 from ..system import System
 from .composition import Composer
@@ -23,8 +27,10 @@ _LONG_GAP = 6  # steps, over which the noise grows slanted enough to be worth mo
 class Horizon:
     """A step with a reading is a keyframe. The policy says which of the older ones are kept."""
 
-    def __init__(self, system: System, policy: Policy) -> None:
-        self._system = system
+    def __init__(
+        self, system: System, policy: Policy, contractor: Contractor, solves: bool
+    ) -> None:
+        self._system, self._solves = system, solves
         self._layout = layout = Layout(system)
         self._composer = Composer(layout)
         self._program = LinearProgram(layout.width, policy.multipliers(layout.width))
@@ -32,7 +38,9 @@ class Horizon:
         static = {system.positions[d.name] for d in system.model.unknowns if d.static}
         self._steady = set(layout.estimated) - static
         self._wanted = lru_cache(maxsize=256)(self._columns_to_bound)
-        self._start = Past(-1, (), np.zeros((1, layout.width, 2)), None, policy.spacing(layout))
+        self._cases = partial(Cases, system, layout, self._composer, contractor)
+        boxes, tallies = np.zeros((1, layout.width, 2)), [*map(Tally, system.outlier_groups)]
+        self._start = Past(-1, 0.0, (), boxes, None, policy.spacing(layout), tallies)
 
     def _past_of(self, last: Belief | None) -> Past:
         if not (last and last.past):
@@ -50,7 +58,9 @@ class Horizon:
         if past.since:  # after one step, the box has all that the relation says
             for index, side in zip(layout.variables, since.over(past.boxes[-1]), strict=False):
                 belief.box[index] = iv.meet(belief.box[index], side)
-        belief.past = past._replace(step=past.step + 1, since=since)
+        belief.past = past._replace(
+            step=past.step + 1, time=past.time + belief.data.dt[1], since=since
+        )
 
     def _since(self, last: Belief, rows: Array) -> Relation:
         """From the last keyframe to the step after `last`, which has these rows."""
@@ -68,36 +78,63 @@ class Horizon:
         last: Belief | None,
         belief: Belief,
         measured: Sequence[Target],
+        is_doubted: bool,
         samples: list[Sample | None],
         has_time: HasTime,
     ) -> None:
-        """Make this step the newest keyframe, and narrow its box by the linear program."""
+        """Make this step the newest keyframe, and narrow its box by the linear program.
+
+        `measured` are its trusted readings. If it `is_doubted`, it has others too.
+        """
         layout, past = self._layout, self._past_of(last)
         step, rows, relation = past.step + 1, layout.rows(last, belief, measured, has_time()), None
         if last and past.since:
             relation = self._since(last, rows)
             rows = self._composer.rows(rows, relation, slanted=True)
-        newest = Keyframe(step, layout.gaps(belief.data), rows, relation, samples)
-        keyframes, boxes = self._thinned([*past.keyframes, newest], past)
+        time, keyframes = past.time + belief.data.dt[1], past.keyframes
+        doubtful: tuple[Doubtful, ...] = ()
+        cases = self._cases(past.tallies) if is_doubted else None
+        if cases:
+            doubtful = cases.admit(belief, time, has_time())
+            keyframes = tuple(map(cases.still_open, keyframes))
+        newest = Keyframe(step, layout.gaps(belief.data), rows, relation, samples, doubtful)
+        keyframes, boxes = self._thinned([*keyframes, newest], past)
         boxes[-1] = layout.sides(belief.box)
         sampled = past.spacing.to_sample(keyframes) if samples else None
         if not (isinstance(sampled, int) and 0 <= sampled < len(keyframes)):
             sampled = None
-        if solves := has_time():
+
+        solves = self._solves and has_time()
+        if solves or cases:
             table = np.array([keyframe.rows for keyframe in keyframes])
             table[0, : layout.own_rows] = 0.0  # they speak of a keyframe that is gone
-            wanted, names = self._wanted(len(keyframes), sampled), [k.step for k in keyframes]
-            bounds = self._program.bounds(table, boxes, wanted, names, has_time)
-            boxes.reshape(-1, 2)[wanted] = bounds
-            for index, side in zip(layout.estimated, bounds, strict=False):
-                belief.box[index] = side
+            wanted = self._wanted(
+                len(keyframes), sampled, cases.leaving(keyframes) if cases else ()
+            )
+            solve = partial(self._solve, wanted, [each.step for each in keyframes], has_time)
+            if cases:
+                cases.narrow(keyframes, table, boxes, solve if solves else None)
+                keyframes, belief.outliers = tuple(map(cases.still_open, keyframes)), cases.outliers
+            else:
+                solve(table, boxes)
+            for index, (low, high) in zip(layout.variables, boxes[-1].tolist(), strict=True):
+                belief.box[index] = low, high
         if sampled is not None:
             belief.to_learn = self._smoothed_samples(keyframes[sampled], boxes, sampled)
         spacing = past.spacing.after(keyframes, belief, self._program if solves else None)
-        belief.past = Past(step, tuple(keyframes), boxes, None, spacing)
+        tallies = cases.tallies if cases else past.tallies
+        belief.past = Past(step, time, keyframes, boxes, None, spacing, tallies)
 
-    def _columns_to_bound(self, count: int, sampled: int | None) -> Columns:
-        """The newest keyframe's estimate, then what the samples are made of."""
+    def _solve(
+        self, wanted: Columns, names: list[int], has_time: HasTime, table: Array, boxes: Array
+    ) -> None:
+        boxes.reshape(-1, 2)[wanted] = self._program.bounds(table, boxes, wanted, names, has_time)
+
+    def _columns_to_bound(
+        self, count: int, sampled: int | None, leaving: tuple[int, ...]
+    ) -> Columns:
+        """The newest keyframe's estimate, what the samples are made of, and what doubtful readings
+        see at the keyframes that they are `leaving`."""
         layout = self._layout
         wanted = [(count - 1, index) for index in layout.estimated]
         if sampled is not None:
@@ -106,10 +143,11 @@ class Horizon:
                 at = sampled - (not learned.unknown.static)
                 fresh = [j for j in learned.arguments if j in layout.estimated and at >= 0]
                 wanted += [(at, j) for j in fresh if (sampled, j) not in wanted]
+        wanted += product(leaving, layout.doubted)
         columns = [k * layout.width + layout.column[j] for k, j in dict.fromkeys(wanted)]
         return np.array(columns, np.int32)
 
-    def _thinned(self, keyframes: list[Keyframe], past: Past) -> tuple[list[Keyframe], Array]:
+    def _thinned(self, keyframes: list[Keyframe], past: Past) -> tuple[tuple[Keyframe, ...], Array]:
         """Those that are kept, and their boxes, with room for the newest's.
 
         Dropping only forgets: the one after is tied to the one before, or is the first.
@@ -120,13 +158,13 @@ class Horizon:
             if k > count:  # or else all before it go too
                 keyframes[k + 1] = self._bridged(keyframes, past.boxes, k)
             del keyframes[k], kept[k]
-        return keyframes, past.boxes.take(kept, axis=0, mode="clip")
+        return tuple(keyframes), past.boxes.take(kept, axis=0, mode="clip")
 
     def _bridged(self, keyframes: list[Keyframe], boxes: Array, dropped: int) -> Keyframe:
         """The keyframe after the dropped one, tied to the one before it."""
         composer, middle, after = self._composer, keyframes[dropped], keyframes[dropped + 1]
         magnitudes, sides = magnitudes_of(boxes[dropped - 1].tolist()), boxes[dropped].tolist()
-        first = middle.relation or Relation.of(*composer.of_one_step(middle.rows), magnitudes)
+        first = composer.relation_to(middle, boxes[dropped - 1])
         first = composer.through(first, sides, middle.gaps, middle.rows, magnitudes)
         second = after.relation[:2] if after.relation else composer.of_one_step(after.rows)
         relation = first.then(*second, magnitudes)

@@ -41,12 +41,15 @@ class Layout:
         self.states = len(states)
         # What an estimate is made of. A folded unknown has its h's bounds, and its noise.
         self.estimated = [self._folded.get(index, index) for index in range(len(system.names))]
+        seen = {j for group in system.doubted for y in group for j in _uses(system.sensors[y])}
+        self.doubted = sorted(seen & self.column.keys())  # what doubtful outputs see
         self.estimated += [burst.smooth for burst in system.bursts.values()]
 
         self._noisy = [e.d for e in system.learned if e.h != e.d and e.d not in self._folded]
         tied = [(each.d, each.h) for each in system.learned if each.d in self._noisy]
         tied += [(index, burst.smooth) for index, burst in system.bursts.items()]
         self.tied = [self.column[index] for index, _ in tied]
+        self._bases = [self.column[base] for _, base in tied]
         self._burst_errors = [burst.error for burst in system.bursts.values()]
         self.own_rows = 2 * self.carried  # from here on, a row is about one step alone
         self.sensor_rows = self.own_rows + len(tied)
@@ -99,13 +102,30 @@ class Layout:
         if self.tied:
             for row, gap in enumerate(self.gaps(data), self.own_rows):
                 self._put_offset(cells, row, gap)
+        self._put_sensors(cells, measured, box, thorough)
+        return np.array(cells).reshape(self.height, self._length)
+
+    def rows_of_sensors(self, measured: Sequence[Target], box: Box, thorough: bool) -> Array | None:
+        """The last rows of a step alone. None if no output has one."""
+        if not self._row_of:
+            return None
+        cells = self._blank.copy()
+        self._put_sensors(cells, measured, box, thorough)
+        return np.array(cells).reshape(self.height, self._length)[self.sensor_rows :]
+
+    def narrow_ties(self, sides: Box, gaps: Box) -> None:
+        for column, base, gap in zip(self.tied, self._bases, gaps, strict=True):
+            sides[column] = iv.meet(sides[column], iv.add(sides[base], gap))
+            sides[base] = iv.meet(sides[base], iv.subtract(sides[column], gap))
+
+    def _put_sensors(
+        self, cells: list[float], measured: Sequence[Target], box: Box, thorough: bool
+    ) -> None:
         for target in measured:
             if target.output in self._row_of:
                 terms, offset = abstracted(target, box, thorough)
                 plane = Plane(terms, iv.subtract(offset, target.value))
-                row = self._row_of[target.output]
-                self._put_plane(cells, row, 1 + self.width, plane, box, ())
-        return np.array(cells).reshape(self.height, self._length)
+                self._put_plane(cells, self._row_of[target.output], 1 + self.width, plane, box, ())
 
     def _put_plane(
         self,

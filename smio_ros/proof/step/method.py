@@ -32,9 +32,10 @@ class HorizonMethod:
         self._system, self._policy = system, policy
         self._unknowns = Unknowns(system, windows)
         self._contractor = Contractor(system)
-        has_a_past = solves and (system.dynamics or system.learned)
-        self._horizon = Horizon(system, policy) if has_a_past else None
-        self._curved = sectors.curved_angles(system) if solves else []
+        self._doubted = {output for group in system.doubted for output in group}
+        has_a_past = self._doubted or (solves and (system.dynamics or system.learned))
+        self._horizon = Horizon(system, policy, self._contractor, solves) if has_a_past else None
+        self._curved = sectors.curved_angles(system) if has_a_past else []
         static = {each.d for each in system.learned if each.unknown.static}
         self._sees_static = any(static & {*forms[0].function.variables} for forms in system.sensors)
 
@@ -64,7 +65,10 @@ class HorizonMethod:
         if before and before.sectors:  # contract
             belief.sectors = tuple(self._survivors(before.sectors, data, has_time))
             sectors.narrow_to_hull(system, belief)
-        measured = targets(system, belief, data.readings) if data.readings else []
+        trusted = data.readings
+        if is_doubted := not self._doubted.isdisjoint(trusted):
+            trusted = {y: value for y, value in trusted.items() if y not in self._doubted}
+        measured = targets(system, belief, trusted) if trusted else []
         if measured:
             self._contractor.contract(belief.box, measured, has_time())
         narrow_bursts(system, belief)
@@ -73,10 +77,10 @@ class HorizonMethod:
         samples = samples_of(system, belief)
         if not horizon:
             belief.to_learn = samples
-        elif before and not measured:  # tighten, and offer to learn
+        elif before and not data.readings:  # tighten, and offer to learn
             horizon.pass_through(before, belief)
         else:
-            horizon.add_keyframe(before, belief, measured, samples, has_time)
+            horizon.add_keyframe(before, belief, measured, is_doubted, samples, has_time)
         narrow_bursts(system, belief)
         for learned in system.learned:
             narrow_unknown(learned, belief, iv.WHOLE)

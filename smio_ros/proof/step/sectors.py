@@ -21,10 +21,13 @@ MOST_SECTORS = 8
 
 
 def curved_angles(system: System) -> list[int]:
-    """The wrapped states that some equation is not affine in."""
+    """The wrapped states that some equation is not affine in, or that a doubtful angle sees: only a
+    trusted reading can place an angle that fills the circle."""
     equations = [*system.dynamics, *(forms[0] for forms in system.sensors)]
     terms = [term for each in equations for _, term in each.function.expression.terms]
     curved = {name for term in terms if term.kind != "variable" for name in term.names}
+    doubted = [system.model.outputs[index] for group in system.doubted for index in group]
+    curved.update(*(output.value.names for output in doubted if output.wrap))
     return [index for index in system.wrapped if system.names[index] in curved]
 
 

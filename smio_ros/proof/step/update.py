@@ -56,12 +56,17 @@ class Contractor:
                 break
 
 
+def is_loose(target: Target) -> bool:
+    """Whether its function may narrow a box much more than its plane does."""
+    made = target.abstraction
+    close = made and iv.width(made[1].offset) < _AS_GOOD * iv.width(target.value)
+    return not (target.sensor.function.affine or close)
+
+
 def _narrow_by_functions(box: Box, targets: Sequence[Target]) -> None:
-    for target in targets:
-        function, made = target.sensor.function, target.abstraction
-        close = made and iv.width(made[1].offset) < _AS_GOOD * iv.width(target.value)
-        if not (function.affine or close):
-            function.narrow(box, function.trace(box), target.value)
+    for target in filter(is_loose, targets):
+        function = target.sensor.function
+        function.narrow(box, function.trace(box), target.value)
 
 
 def _narrow_by_planes(box: Box, targets: Sequence[Target], thorough: bool) -> None:
@@ -74,8 +79,6 @@ def _narrow_by_planes(box: Box, targets: Sequence[Target], thorough: bool) -> No
         function = target.sensor.function
         if function.affine or function.repeats_variables:
             plane = abstracted(target, origin, thorough)
-            if not (target.abstraction and target.abstraction[1] is plane):
-                target.abstraction = origin, plane
             narrow_sum(plane.terms, box, plane.offset, target.value)
 
 
@@ -89,7 +92,9 @@ def abstracted(target: Target, box: Box, thorough: bool) -> Plane:
         gap, kept = iv.width(plane.offset), _kept_share(earlier, box, sensor.function.variables)
         if gap * (1 - kept * kept) <= _WORTH_A_PLANE * (gap + slack):  # a gap goes as width²
             return plane
-    return sensor.plane(box, sensor.function.trace(box), slack, thorough)
+    plane = sensor.plane(box, sensor.function.trace(box), slack, thorough)
+    target.abstraction = box.copy(), plane
+    return plane
 
 
 def _kept_share(outer: Box, inner: Box, variables: Sequence[int]) -> float:

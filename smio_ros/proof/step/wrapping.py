@@ -35,19 +35,27 @@ def _enclosed(forms: Sequence[Equation], box: Box) -> tuple[Equation, Interval]:
     return best, value
 
 
-def targets(system: System, belief: Belief, readings: Mapping[int, Interval]) -> list[Target]:
+def asked_of(system: System, box: Box, readings: Mapping[int, Interval]) -> list[Target]:
     """What the readings ask of the box. Raises Empty if an angle fits on no turn."""
-    outputs, sensors = system.model.outputs, system.sensors
-    found, ambiguous = [], []
+    outputs, sensors, found = system.model.outputs, system.sensors, []
     for output, reading in readings.items():
-        if not outputs[output].wrap:
+        if outputs[output].wrap:
+            sensor, expected = _enclosed(sensors[output], box)
+            found.append(Target(output, sensor, angles.copies_within(expected, reading)))
+        else:
             found.append(Target(output, sensors[output][0], reading))
-            continue
-        sensor, expected = _enclosed(sensors[output], belief.box)
-        value = angles.copies_within(expected, reading)
-        found.append(Target(output, sensor, value))
-        if iv.width(value) > iv.width(reading) + math.pi:
-            ambiguous.append((sensor.function, reading))
+    return found
+
+
+def targets(system: System, belief: Belief, readings: Mapping[int, Interval]) -> list[Target]:
+    """The same, for readings that are trusted, and so may move an angle by whole turns."""
+    outputs, found = system.model.outputs, asked_of(system, belief.box, readings)
+    ambiguous = [
+        (target.sensor.function, readings[target.output])
+        for target in found
+        if outputs[target.output].wrap
+        and iv.width(target.value) > iv.width(readings[target.output]) + math.pi
+    ]
     for function, reading in ambiguous:
         _reseat(system, belief, function, reading)
     for target in found if ambiguous else ():
