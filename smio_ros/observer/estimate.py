@@ -46,20 +46,25 @@ class Fault(_Worded):
 class Verdict(NamedTuple):
     box: Box
     judged: Belief  # what the readings were held against
-    status: Status
-    fault: Fault
-    set_aside: tuple[int, ...]  # outputs
-    plant_changed: bool
+    status: Status = Status.OK
+    fault: Fault = Fault.NONE
+    set_aside: tuple[int, ...] = ()  # outputs
+    suspects: tuple[str, ...] = ()  # the signals that a lasting conflict rests on
+    plant_changed: bool = False
+    restarted: bool = False  # a fault has just made the observer give up its past
 
     @property
     def ignored(self) -> Collection[int]:
-        """The outputs whose readings the best estimate must not use."""
-        return self.set_aside
+        """The outputs whose readings at this step are not believed."""
+        return (*self.set_aside, *self.judged.wrong_now) if self.judged.outliers else self.set_aside
 
-    @property
-    def restarted(self) -> bool:
-        """Whether a fault has just made the observer give up its past."""
-        return bool(self.fault) and (self.status is Status.RECOVERING or not self.judged.origin)
+
+def worst_status(statuses: Collection[Status]) -> Status:
+    return Status.FAULT if Status.FAULT in statuses else max(statuses)
+
+
+def worst_fault(faults: Collection[Fault]) -> Fault:
+    return Fault.KNOWN_MODEL if Fault.KNOWN_MODEL in faults else max(faults)
 
 
 class OutputCheck(NamedTuple):
@@ -107,11 +112,9 @@ class Estimate:
         for part, verdict in zip(findings.parts, findings.verdicts, strict=True):
             for index, side in zip(part.estimated, verdict.box, strict=False):
                 box[index] = side
-            # A fault anywhere comes before a recovery, and the known model before the learned.
-            if verdict.status and self.status is not Status.FAULT:
-                self.status = verdict.status
-            if verdict.fault and self.fault is not Fault.KNOWN_MODEL:
-                self.fault = verdict.fault
+            if verdict.status:
+                self.status = worst_status((self.status, verdict.status))
+                self.fault = worst_fault((self.fault, verdict.fault))
             self.plant_changed |= verdict.plant_changed
         for index in system.wrapped:
             whole = angles.fills_circle(box[index])
@@ -177,14 +180,31 @@ class Estimate:
         return self._outputs.keys()
 
     @property
+    def proven_outliers(self) -> list[tuple[float, tuple[str, ...]]]:
+        """Each instant that this step has proven wrong: a time to know it by, and its outputs."""
+        return [
+            (round(each.time, 5), tuple(part.system.model.outputs[y].name for y in each.outputs))
+            for part, verdict in self._each_part()
+            for each in verdict.judged.outliers
+        ]
+
+    @property
+    def outliers(self) -> tuple[str, ...]:
+        """An output's name for each reading, of this step or an earlier one, newly proven wrong."""
+        return tuple(name for _, names in self.proven_outliers for name in names)
+
+    @property
     def implicated(self) -> tuple[str, ...]:
-        """The outputs that were set aside, and the inputs that are outside their range."""
-        names = (
+        """The outputs that were set aside or are outliers, the inputs that are outside their range,
+        and the signals that a lasting conflict rests on."""
+        names = [
             part.system.model.outputs[index].name
             for part, verdict in self._each_part()
             for index in verdict.set_aside
-        )
-        return (*names, *self._findings.data.impossible)
+        ]
+        suspects = (name for verdict in self._findings.verdicts for name in verdict.suspects)
+        impossible = self._findings.data.impossible
+        return tuple(dict.fromkeys((*names, *impossible, *suspects, *self.outliers)))
 
     def describe_fault(self) -> str:
         culprits = ", ".join(self.implicated) or "the dynamics"
@@ -201,12 +221,12 @@ class Estimate:
 
     def _check(self, system: System, verdict: Verdict, index: int) -> OutputCheck:
         belief = verdict.judged
-        output, set_aside = system.model.outputs[index], index in verdict.set_aside
+        output, set_aside = system.model.outputs[index], index in verdict.ignored
         # A reading that was set aside is judged against all the others; the rest, against the past.
         value = predicted(system, index, belief.box if set_aside else belief.prior)
         expected = iv.add(value, belief.data.noises.outputs[index])
         measured = self._outputs.get(output.name, nan)
-        unused = output.name in self._outputs and index not in belief.data.readings
+        unused = output.name in self._outputs and (set_aside or index not in belief.data.readings)
         missed_by = excess(system, index, expected, (measured, measured)) if unused else 0.0
         lower, upper = angles.centred(expected) if output.wrap else expected
         return OutputCheck(

@@ -10,7 +10,7 @@ from ..proof.learned.window import Window
 from ..proof.partition import parts_of
 from ..proof.system import System
 from .best.kalman import Guess, KalmanFilter
-from .estimate import Findings, Status, Verdict
+from .estimate import Findings, Verdict
 from .faults.supervisor import Memory, Supervisor
 from .learner import Learner, Learners
 
@@ -102,5 +102,5 @@ class Parts:
 
 def _with_fault_of(earlier: Verdict, verdict: Verdict) -> Verdict:
     if earlier.fault and not verdict.fault:
-        return verdict._replace(fault=earlier.fault, status=verdict.status or Status.FAULT)
+        return verdict._replace(fault=earlier.fault, status=verdict.status or earlier.status)
     return verdict

@@ -97,3 +97,8 @@ class Belief:
     is_new_sector: bool = False  # its box is narrower than its last keyframe has it
     outliers: Sequence[Outlier] = ()  # that this step has proven
     to_learn: list[Sample | None] = field(default_factory=list)  # per learned unknown
+
+    @property
+    def wrong_now(self) -> list[int]:
+        """The outputs whose readings at this step are proven to be outliers."""
+        return [output for each in self.outliers if each.is_new for output in each.outputs]

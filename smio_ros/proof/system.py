@@ -1,5 +1,6 @@
 """A model compiled for the observer: where each variable sits in a box, and its equations."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -86,6 +87,7 @@ class System:
         self.named_noises = [*process.values(), *sensor.values()]
 
         places = {output.name: index for index, output in enumerate(model.outputs)}
+        self.joint_outputs = [[places[y.name] for y in joint] for joint in model.joint_readings]
         self.outlier_groups = [group for group in model.outliers if group.at_most]
         self.doubted = [[places[name] for name in group.outputs] for group in self.outlier_groups]
 
@@ -173,6 +175,14 @@ class System:
         """A state's noise takes the inputs that drove its step, which `origin` holds."""
         at = [origin[index] for index in (self.dt, *self.inputs)]
         return Noises([bound.over(at) for bound in self._bounds[0]], *noises[1:])
+
+    def hull(self, first: Box, second: Box) -> Box:
+        """Each angle is taken on the turn where its two sides are nearest."""
+        near = first.copy()
+        for index in self.wrapped:
+            turns = (iv.midpoint(second[index]) - iv.midpoint(near[index])) / math.tau
+            near[index] = angles.turned(near[index], round(turns))
+        return list(map(iv.hull, near, second))
 
     def starting_box(self, estimated: Sequence[Interval] | None) -> Box:
         """A box that knows `estimated`, or else only the ranges."""

@@ -1,10 +1,16 @@
-"""What is done about contradictions: set aside, restart, recover, relearn."""
+"""What is done about contradictions: set aside, restart, recover, relearn.
+
+A contradiction has three accounts, and an observer follows each until the evidence has chosen:
+- the readings are wrong: the observer goes on without them;
+- what it believed is wrong: a rival starts from the ranges, with those readings;
+- the learned samples are wrong: a baseline hears the recent steps again, with no samples.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial, reduce
 from typing import NamedTuple
 
-from ...arithmetic import interval as iv
 from ...arithmetic.interval import Box
 from ...model.settings import Settings
 from ...paper.method import PaperMethod
@@ -16,9 +22,20 @@ from ...proof.step.propagation import begin
 from ...proof.system import System
 from ..estimate import Fault, Status, Verdict
 from ..learner import Learner
-from .evidence import Outcome, absorb, with_withheld, without
-from .health import HEALTHY, Health
-from .trail import Trail, extended, recent
+from .evidence import Outcome, absorb, attempt, without
+from .health import ANY, Health
+from .inquiry import Inquiry
+from .trail import Trail, extended, longest_gap, recent
+
+_BASELINE_READINGS = 3  # of each sensor, with the one that is contradicted
+
+
+class Conflict(NamedTuple):
+    patience: int  # steps to wait for a sensor that has fallen silent
+    rival: Belief | None = None
+    baseline: Belief | Box | None = None
+    doubts_learned: bool = False  # the baseline has agreed since the last contradiction
+    inquiry: Inquiry | None = None
 
 
 class Memory(NamedTuple):
@@ -26,10 +43,8 @@ class Memory(NamedTuple):
 
     last: Belief | Box  # a box is where the next step starts
     trail: Trail = ()
-    health: Health = HEALTHY
-    # After a fault, a baseline observer follows the same data with no learned samples. If it finds
-    # no contradiction where the observer does, it is the learned model that is contradicted.
-    baseline: Belief | None = None
+    health: Health = Health()
+    conflict: Conflict | None = None
 
 
 class Supervisor:
@@ -37,7 +52,7 @@ class Supervisor:
         self._system = system
         self._settings = settings
         self._learner = learner
-        self._ranges = system.starting_box(None)
+        self._ranges, self._count = system.starting_box(None), len(system.names)
         self._method = self._new_method(learner)
         self._unlearned = self._new_method(Learner(system, settings)) if system.learned else None
         self.memory = Memory(system.starting_box([v.initial for v in system.model.estimated]))
@@ -45,13 +60,13 @@ class Supervisor:
     def _new_method(self, learner: Learner) -> Method:
         if self._settings.method == "paper":
             return PaperMethod(self._system, learner.windows)
-        return HorizonMethod(
-            self._system, DefaultPolicy(self._settings), learner.windows, self._settings.horizon > 0
-        )
+        policy, solves = DefaultPolicy(self._settings), self._settings.horizon > 0
+        return HorizonMethod(self._system, policy, learner.windows, solves)
 
     def restart(self) -> None:
         """Forget the state, but not the faults: the next step starts from the ranges."""
-        self.memory = Memory(self._ranges, health=self.memory.health)
+        _, _, health, conflict = self.memory
+        self.memory = Memory(self._ranges, (), health, conflict and Conflict(conflict.patience))
 
     @property
     def started(self) -> bool:
@@ -59,131 +74,171 @@ class Supervisor:
 
     @property
     def box(self) -> Box:
-        last = self.memory.last
-        return last.box if isinstance(last, Belief) else last
+        return _box_of(self.memory.last)
 
     def foresee(self, steps: Sequence[StepData]) -> Verdict:
         """Take steps that have no readings, with nothing judged or learned."""
-        last, trail, health, baseline = self.memory
-        status = Status.RECOVERING if health.recovering else Status.OK
-        if health is not HEALTHY and not (health.recovering or health.agreed):
-            status = Status.FAULT
-        belief = self._run_ahead(self._method, last, steps)
-        box = belief.box if belief else self._ranges
-        if baseline and self._unlearned and health.learned_doubted:
-            baseline = self._run_ahead(self._unlearned, baseline, steps)
-            box = list(map(iv.hull, box, baseline.box if baseline else self._ranges))
-            belief = baseline and belief
-        self.memory = Memory(belief or self._ranges, trail, health, baseline)
-        if not belief:  # every future leaves the ranges, so the model cannot go on holding
-            belief, status = begin(self._system, self._ranges, steps[-1]), status or Status.FAULT
-        return Verdict(box, belief, status, Fault.NONE, (), health.plant_changed)
 
-    @staticmethod
-    def _run_ahead(method: Method, last: Belief | Box, steps: Sequence[StepData]) -> Belief | None:
-        try:
-            belief = method.step(last, steps[0], never)
-            for data in steps[1:]:
-                belief = method.step(belief, data, never)
-        except iv.Empty:
-            return None
-        return belief
+        def ahead(method: Method, last: Belief | Box | None) -> Belief | None:
+            for data in steps:
+                last = last and attempt(method, last, data, never)
+            return last if isinstance(last, Belief) else None
 
-    def step(self, stamp: int, given: StepData, has_time: HasTime) -> Verdict:
-        last, trail, health, baseline = self.memory
-        data = without(given, health.suspects) if health.head_start else given
+        last, trail, health, conflict = self.memory
+        belief = ahead(self._method, last)
+        if conflict:
+            rival = ahead(self._method, conflict.rival) if health.recovering else None
+            baseline = conflict.baseline if conflict.doubts_learned else None
+            baseline = ahead(self._unlearned, baseline) if self._unlearned else None
+            conflict = conflict._replace(rival=rival, baseline=baseline)
+        self.memory = Memory(belief or self._ranges, trail, health, conflict)
+        verdict = self._verdict(belief or begin(self._system, self._ranges, steps[-1]))
+        # If every future leaves the ranges, the model cannot go on holding.
+        return verdict if belief else verdict._replace(status=verdict.status or Status.FAULT)
+
+    def step(self, stamp: int, data: StepData, has_time: HasTime) -> Verdict:
+        last, trail, health, conflict = self.memory
         outcome = absorb(self._system, self._method, last, data, has_time)
-        belief = outcome.belief
-        if belief is None or outcome.contradicted or data.impossible:
-            return self._contradicted(given, data, outcome, has_time)
-        if health is not HEALTHY:
-            counts = bool(given.readings) or not self._system.sensors
-            health = health.after_agreement(data, counts, self._settings)
-            if baseline and self._unlearned and health.agreed < self._settings.recover_after:
-                second = absorb(self._system, self._unlearned, baseline, data, has_time)
-                baseline = None if second.contradicted else second.belief
-                if second.contradicted:  # it had believed a reading that the observer set aside
-                    health = health.with_sensor_suspected()
-            else:
-                baseline = None
-        if self._unlearned:
-            trail = extended(trail, data)
-        self.memory = Memory(belief, trail, health, baseline)
-        if health.recovering:
+        belief, trail = outcome.belief, extended(trail, data)
+        if belief is None or conflict or outcome.contradicted or data.impossible:
             self._learner.distrust()
-            verdict = self._verdict(belief, belief, Status.RECOVERING)
-            return self._with_withheld(verdict, given, data, None)
+            self.memory = Memory(belief or self._ranges, trail, health, conflict)
+            return self._in_conflict(data, outcome, has_time)
+        self.memory = Memory(belief, trail, health.after_agreement(data.readings))
         if data.readings or belief.to_learn:
             self._learner.offer(stamp, belief.to_learn)
-        return self._verdict(belief, belief, Status.OK)
+        return Verdict(belief.box, belief, plant_changed=health.plant_changed)
+
+    def _in_conflict(self, data: StepData, outcome: Outcome, has_time: HasTime) -> Verdict:
+        last, trail, health, before = self.memory
+        conflict = before or Conflict(0)
+        rival = conflict.rival and attempt(self._method, conflict.rival, data, has_time)
+        baseline, is_known = self._baseline_after(conflict.baseline, data, has_time)
+        inquiry = conflict.inquiry
+        if inquiry:
+            inquiry = inquiry.advanced(self._system, self._method, data.dt[1], has_time)
+        elif not data.readings.keys().isdisjoint(health.owed):  # it may be more than a glitch
+            inquiry = Inquiry.into(self._system, trail)
+        if is_known:  # a sensor may be at fault, so the samples get twice the benefit of the doubt
+            health = replace(health, against_learned=-self._settings.relearn_after)
+        if health.recovering and conflict.rival and not rival:
+            health = health.after_contradiction((), self._settings)
+        doubts_learned = conflict.doubts_learned and not is_known
+        conflict = Conflict(conflict.patience, rival, baseline, doubts_learned, inquiry)
+        self.memory = Memory(last, trail, health, conflict)
+
+        # After a restart it is the rival that is believed, so only its contradictions are news.
+        believed = rival if health.recovering and rival else None
+        if not (believed or outcome.contradicted):
+            believed = outcome.belief
+        if believed and not data.impossible:
+            return self._agreed(data, believed, outcome)
+        return self._contradicted(data, outcome, is_known, has_time)
+
+    def _baseline_after(
+        self, baseline: Belief | Box | None, data: StepData, has_time: HasTime
+    ) -> tuple[Belief | Box | None, bool]:
+        """The baseline after this step, and whether the known model is contradicted."""
+        if data.impossible or not (self._unlearned and self._learner.has_samples):
+            return None, bool(data.impossible) or not self._unlearned
+        is_known = False
+        for each in (data,) if baseline else recent(self.memory.trail, _BASELINE_READINGS):
+            found = absorb(self._system, self._unlearned, baseline or self._ranges, each, has_time)
+            baseline, is_known = found.belief or self._ranges, is_known or found.contradicted
+        return baseline, is_known
+
+    def _agreed(self, data: StepData, believed: Belief, outcome: Outcome) -> Verdict:
+        last, trail, health, conflict = self.memory
+        assert conflict
+        read = data.readings.keys() - believed.wrong_now
+        health = health.after_agreement(read | {ANY} if read or not self._system.sensors else read)
+        has_recovered = health.recovering and not any(health.owed.values())
+        if has_recovered or not self._is_witness(health, conflict, outcome):
+            last, conflict = believed, conflict._replace(rival=None)
+        self.memory = Memory(last, trail, health, conflict)
+        is_ambiguous = bool(conflict.rival or (conflict.doubts_learned and conflict.baseline))
+        if health.is_cleared(is_ambiguous) or health.silent_for > conflict.patience:
+            if is_ambiguous:  # the evidence has not chosen, so start again from all accounts
+                start = self._system.starting_box(self._hull(with_rival=True)[: self._count])
+                last = (
+                    attempt(self._method, start, without(data, data.readings), never)
+                    or self._ranges
+                )
+            self.memory = Memory(last, extended((), data), health.cleared())
+        return self._verdict(believed)
 
     def _contradicted(
-        self, given: StepData, data: StepData, outcome: Outcome, has_time: HasTime
+        self, data: StepData, outcome: Outcome, is_known: bool, has_time: HasTime
     ) -> Verdict:
-        _, trail, before, _ = self.memory
-        self._learner.distrust()
-        known, baseline = self._consult_baseline(data, has_time)
-        fault = Fault.KNOWN_MODEL if known else Fault.LEARNED_MODEL
-        health = before.after_contradiction((*outcome.set_aside, *data.impossible), known)
-        belief, kept = outcome.belief, without(data, outcome.set_aside)
-        if belief and not health.needs_restart(self._settings):
-            self.memory = Memory(belief, extended(trail, kept), health, baseline)
-            return self._verdict(belief, belief, Status.FAULT, fault, outcome.set_aside)
-
-        health = health.after_restart(known, len(self._system.sensors))
-        if health.against_learned >= self._settings.relearn_after:
-            health = replace(health, plant_changed=True)
-            if self._learner.active:
-                self._learner.erase()
-                health = replace(health, against_learned=0)
-        kept = without(kept, health.suspects)
-        fresh = absorb(self._system, self._method, self._ranges, kept, has_time).belief
-        self.memory = Memory(
-            fresh or self._ranges, extended((), kept), health, None if known else baseline
+        last, trail, before, conflict = self.memory
+        assert conflict
+        is_known = is_known or not conflict.baseline
+        health = before.after_contradiction((*outcome.set_aside, *data.impossible), self._settings)
+        patience = self._settings.recover_after * longest_gap(trail, outcome.set_aside)
+        conflict = conflict._replace(
+            patience=max(patience, conflict.patience), doubts_learned=not is_known
         )
-        fresh = fresh or begin(self._system, self._ranges, kept)
-        status = Status.RECOVERING if belief or before.recovering else Status.FAULT
-        verdict = self._verdict(fresh, belief or fresh, status, fault, outcome.set_aside)
-        return self._with_withheld(verdict, given, kept, belief)
-
-    def _with_withheld(
-        self, verdict: Verdict, given: StepData, used: StepData, earlier: Belief | None
-    ) -> Verdict:
-        """`earlier` is this step's belief from before a restart."""
-        withheld = given.readings.keys() - used.readings.keys()
-        # A first step has no dynamics, so it keeps a reading that only they contradict.
-        alone = withheld and absorb(self._system, self._method, self._ranges, given, never).belief
-        if not alone:
-            return verdict
-        before = earlier.box if earlier else None
-        box = with_withheld(self._system, withheld, verdict.box, alone.box, before)
-        return verdict._replace(box=box)
-
-    def _consult_baseline(self, data: StepData, has_time: HasTime) -> tuple[bool, Belief | None]:
-        """Whether the known model is contradicted, and the baseline after this step."""
-        _, trail, _, baseline = self.memory
-        if data.impossible or not (self._unlearned and self._learner.has_samples):
-            return True, None
-        known = False
-        for each in (data,) if baseline else (*recent(trail), data):
-            outcome = absorb(
-                self._system, self._unlearned, baseline or self._ranges, each, has_time
+        from_ranges = partial(absorb, self._system, last=self._ranges, data=data, has_time=has_time)
+        restarts = not outcome.belief or health.needs_restart(self._settings)
+        if restarts and not is_known:
+            health = self._after_restart_by_learned(health)
+        if (not conflict.rival and (restarts or outcome.contradicted)) or health.plant_changed:
+            fresh = from_ranges(self._method)
+            conflict = conflict._replace(
+                rival=fresh.belief if restarts or not fresh.contradicted else None
             )
-            baseline, known = outcome.belief, known or outcome.contradicted
-        return known, baseline
+        judged = outcome.belief or conflict.rival or begin(self._system, self._ranges, data)
+        if restarts:
+            health = replace(health, recovering=True)
+            if is_known and self._unlearned and conflict.baseline:
+                conflict = conflict._replace(baseline=from_ranges(self._unlearned).belief)
+            if not self._is_witness(health, conflict, outcome):
+                last, conflict = conflict.rival or self._ranges, conflict._replace(rival=None)
+        self.memory = Memory(last, trail, health, conflict)
+        fault = Fault.KNOWN_MODEL if is_known else Fault.LEARNED_MODEL
+        verdict = self._verdict(judged)._replace(
+            fault=fault, set_aside=outcome.set_aside, restarted=restarts
+        )
+        return (
+            verdict
+            if outcome.belief or before.recovering
+            else verdict._replace(status=Status.FAULT)
+        )
 
-    def _verdict(
-        self,
-        belief: Belief,
-        judged: Belief,
-        status: Status,
-        fault: Fault = Fault.NONE,
-        set_aside: tuple[int, ...] = (),
-    ) -> Verdict:
-        _, _, health, baseline = self.memory
-        box = belief.box
-        if baseline and health.learned_doubted:
-            # Either a reading was bad and the observer is right, or the samples are stale and the
-            # baseline is. Their hull holds in both cases.
-            box = list(map(iv.hull, box, baseline.box))
-        return Verdict(box, judged, status, fault, set_aside, health.plant_changed)
+    def _after_restart_by_learned(self, health: Health) -> Health:
+        count = health.against_learned + 1
+        if count < self._settings.relearn_after:
+            return replace(health, against_learned=count)
+        if self._learner.active:
+            self._learner.erase()
+        return replace(
+            health, against_learned=count * (not self._learner.active), plant_changed=True
+        )
+
+    def _is_witness(self, health: Health, conflict: Conflict, outcome: Outcome) -> bool:
+        """Whether the old belief is worth keeping. After a restart, it is while one sensor alone
+        may be at fault, and it has others to go by."""
+        if not (outcome.belief and health.recovering):
+            return bool(outcome.belief)
+        outputs, named = self._system.model.outputs, conflict.inquiry and conflict.inquiry.suspects
+        doubted = {*health.owed, *outcome.set_aside} - {ANY}
+        doubted |= {index for index, y in enumerate(outputs) if y.name in (named or ())}
+        sensors = [joint for joint in self._system.joint_outputs if doubted.intersection(joint)]
+        return not conflict.doubts_learned and len(sensors) == 1 < len(self._system.joint_outputs)
+
+    def _hull(self, with_rival: bool) -> Box:
+        """The hull of some accounts holds the truth if any one of them is right."""
+        last, conflict = self.memory.last, self.memory.conflict or Conflict(0)
+        others = [with_rival and conflict.rival, conflict.doubts_learned and conflict.baseline]
+        return reduce(self._system.hull, [_box_of(each) for each in (last, *others) if each])
+
+    def _verdict(self, judged: Belief) -> Verdict:
+        _, _, health, conflict = self.memory
+        status = Status.RECOVERING if health.recovering else Status.FAULT if conflict else Status.OK
+        suspects = conflict.inquiry.suspects if conflict and conflict.inquiry else ()
+        box = self._hull(with_rival=health.recovering)
+        return Verdict(box, judged, status, suspects=suspects, plant_changed=health.plant_changed)
+
+
+def _box_of(last: Belief | Box) -> Box:
+    return last.box if isinstance(last, Belief) else last
