@@ -30,4 +30,5 @@ lint: setup
 
 benchmark: setup
 	$(VENV)/bin/python -m benchmarks.widths
+	$(VENV)/bin/python -m benchmarks.outliers
 	$(VENV)/bin/python -m benchmarks.speed

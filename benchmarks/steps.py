@@ -76,7 +76,7 @@ def _chain(count: int) -> Model:
     return model_from_text("\n".join([*lines, "simulation: {}"]), "chain")
 
 
-def _in_turns(ours: Timer, other: Timer, blocks: int) -> tuple[Array, Array]:
+def in_turns(ours: Timer, other: Timer, blocks: int) -> tuple[Array, Array]:
     times = [[[timer() for _ in range(_BLOCK)] for timer in (ours, other)] for _ in range(blocks)]
     return np.array(times)[:, 0].ravel(), np.array(times)[:, 1].ravel()
 
@@ -86,42 +86,28 @@ def _ratio(label: str, ours: Array, other: Array, middle: Callable = np.median) 
     return label, top / bottom, f"{top * 1e6:.0f} / {bottom * 1e6:.0f} µs"
 
 
-def _tail(model: Model, blocks: int) -> Measure:
-    """Two runs do the same work, so the lesser time of each step leaves out other processes.
-
-    They do not take turns, which would make every twentieth step start with cold caches.
-    """
-    timers = (observer_timer(model, True) for _ in range(2))
-    first, second = (np.array([timer() for _ in range(blocks * _BLOCK)]) for timer in timers)
-    plain, best = (np.percentile(t, 99) / np.median(t) for t in (first, np.minimum(first, second)))
-    label = f"p99 over the median, of steps with readings: {model.name}"
-    return label, plain, f"{best:.2f} with the lesser of two runs of each step"
-
-
 def measures() -> Iterator[Measure]:
     models = [load_model(name) for name in ("joint", "rover", "tanks", "paper")]
     sparse = [load_model(name) for name in ("lift", "outdoor")]
     for model in models:
-        times = _in_turns(observer_timer(model), _ekf_timer(model), 100)
+        times = in_turns(observer_timer(model), _ekf_timer(model), 100)
         yield _ratio(f"median step over the EKF's: {model.name}", *times)
     for model in sparse:
-        times = _in_turns(observer_timer(model), _ekf_timer(model), 150)
+        times = in_turns(observer_timer(model), _ekf_timer(model), 150)
         yield _ratio(f"mean step over the EKF's: {model.name}", *times, np.mean)
-    times = _in_turns(observer_timer(load_model("arm")), observer_timer(models[0]), 40)
+    times = in_turns(observer_timer(load_model("arm")), observer_timer(models[0]), 40)
     yield _ratio("the arm over the joint", *times)
     with patch.dict(os.environ, SMIO_SOLVER="osqp"):
         without_kernel = observer_timer(models[0])
-    times = _in_turns(without_kernel, observer_timer(models[0]), 30)
+    times = in_turns(without_kernel, observer_timer(models[0]), 30)
     yield _ratio("the joint without the kernel, over with it", *times)
     for model in models:
         codac = _timer(model, CodacFilter(model).step, 50)
-        times = _in_turns(observer_timer(model, horizon=0), codac, 100)
+        times = in_turns(observer_timer(model, horizon=0), codac, 100)
         yield _ratio(f"`horizon: 0` over Codac's box filter: {model.name}", *times)
-    yield from (_tail(model, 100) for model in models)
-    yield from (_tail(model, 8) for model in sparse)
-    times = _in_turns(observer_timer(models[0], window=5000), observer_timer(models[0]), 15)
+    times = in_turns(observer_timer(models[0], window=5000), observer_timer(models[0]), 15)
     yield _ratio("the joint at 10 times the window", *times)
-    times = _in_turns(observer_timer(models[2], horizon=300), observer_timer(models[2]), 15)
+    times = in_turns(observer_timer(models[2], horizon=300), observer_timer(models[2]), 15)
     yield _ratio("the tanks at 10 times the horizon", *times)
-    times = _in_turns(observer_timer(_chain(30)), observer_timer(_chain(6)), 8)
+    times = in_turns(observer_timer(_chain(30)), observer_timer(_chain(6)), 8)
     yield _ratio("30 tanks over 6 tanks", *times)

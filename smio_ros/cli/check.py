@@ -64,6 +64,12 @@ def _verdict(system: System, analysis: Analysis) -> list[str]:
     return [
         f"{model.path} is valid: {', '.join(sizes)}.",
         *(text.format(", ".join(names)) for text, names in groups.items() if names),
+        *(
+            f"{', '.join(group.outputs)} may be wrong at {group.at_most} of any {group.among} "
+            f"instants. So nothing is known from them before their reading {group.at_most + 1}, "
+            f"each is solved {group.at_most + 1} times, and the bound below leaves them out."
+            for group in system.outlier_groups
+        ),
     ]
 
 

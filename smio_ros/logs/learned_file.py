@@ -116,6 +116,7 @@ def _assumptions(model: Model) -> dict[str, object]:
                     value = dict(pairs), value.euclidean
                 word = key.rpartition(".")[2]
                 found[f"{section}.{entry.name}.{_KEYS.get(word, word)}"] = value
+    found["outliers"] = {(frozenset(g.outputs), g.at_most, g.among) for g in model.outliers}
     if _learned_by_place(model):
         found["datum"] = str(model.datum)
     return found

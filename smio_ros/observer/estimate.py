@@ -107,6 +107,7 @@ class Estimate:
         self.stamp = stamp  # nanoseconds
         self.names = system.names
         self.over_budget = over_budget
+        self.outliers: tuple[str, ...] = ()  # an output's name for each reading newly proven wrong
         self.status, self.fault, self.plant_changed = self._least_status, Fault.NONE, False
         box = [iv.WHOLE] * len(self.names)
         for part, verdict in zip(findings.parts, findings.verdicts, strict=True):
@@ -179,32 +180,28 @@ class Estimate:
         """The outputs that had a reading at this step."""
         return self._outputs.keys()
 
-    @property
-    def proven_outliers(self) -> list[tuple[float, tuple[str, ...]]]:
-        """Each instant that this step has proven wrong: a time to know it by, and its outputs."""
-        return [
-            (round(each.time, 5), tuple(part.system.model.outputs[y].name for y in each.outputs))
-            for part, verdict in self._each_part()
-            for each in verdict.judged.outliers
-        ]
+    def proven_wrong(self) -> Iterator[tuple[int, str]]:
+        """Each outlier that this step has proven: its time in milliseconds, and its output."""
+        for part, verdict in self._each_part():
+            for outputs, age in verdict.judged.outliers:
+                time = round(self.stamp / 10**6 - age * 10**3)
+                yield from ((time, part.system.model.outputs[y].name) for y in outputs)
 
     @property
-    def outliers(self) -> tuple[str, ...]:
-        """An output's name for each reading, of this step or an earlier one, newly proven wrong."""
-        return tuple(name for _, names in self.proven_outliers for name in names)
+    def suspects(self) -> tuple[str, ...]:
+        """The signals that a lasting conflict rests on."""
+        return tuple(name for verdict in self._findings.verdicts for name in verdict.suspects)
 
     @property
     def implicated(self) -> tuple[str, ...]:
-        """The outputs that were set aside or are outliers, the inputs that are outside their range,
-        and the signals that a lasting conflict rests on."""
+        """Outputs that were set aside, inputs outside their range, suspects and outliers."""
         names = [
             part.system.model.outputs[index].name
             for part, verdict in self._each_part()
             for index in verdict.set_aside
         ]
-        suspects = (name for verdict in self._findings.verdicts for name in verdict.suspects)
         impossible = self._findings.data.impossible
-        return tuple(dict.fromkeys((*names, *impossible, *suspects, *self.outliers)))
+        return tuple(dict.fromkeys((*names, *impossible, *self.suspects, *self.outliers)))
 
     def describe_fault(self) -> str:
         culprits = ", ".join(self.implicated) or "the dynamics"

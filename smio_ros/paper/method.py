@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ..arithmetic import interval as iv
 from ..arithmetic.interval import Box
+from ..errors import SmioError
 from ..proof.belief import Belief, StepData
 from ..proof.choices import HasTime
 from ..proof.learned.window import Window
@@ -18,6 +19,11 @@ from ..proof.system import System
 
 class PaperMethod:
     def __init__(self, system: System, windows: Sequence[Window]) -> None:
+        if system.outlier_groups:
+            raise SmioError(
+                f"{system.model.path}: outliers: the paper's method believes every reading. "
+                "Use 'method: horizon', or take 'outliers' out."
+            )
         self._system = system
         self._windows = windows
         self._everywhere = GlobalUpdate(system)

@@ -49,9 +49,8 @@ class Doubtful(NamedTuple):
 class Outlier(NamedTuple):
     """One instant's readings, of which some are proven wrong."""
 
-    time: float  # since the last start
     outputs: tuple[int, ...]
-    is_new: bool  # or else they are an earlier step's
+    age: float  # seconds; 0 for this step's own
 
 
 class Keyframe(NamedTuple):
@@ -101,4 +100,4 @@ class Belief:
     @property
     def wrong_now(self) -> list[int]:
         """The outputs whose readings at this step are proven to be outliers."""
-        return [output for each in self.outliers if each.is_new for output in each.outputs]
+        return [output for each in self.outliers if not each.age for output in each.outputs]

@@ -27,7 +27,7 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
 class Summary:
     def __init__(self, model: Model, settings: Settings | None = None) -> None:
         self._advice = Advice(model, settings or model.settings)
-        self._variables = model.estimated
+        self._variables, self._expects_outliers = model.estimated, bool(model.outliers)
         self._angles = {state.name for state in model.states if state.wrap}
         self.steps = 0
         self.statuses: Counter[Status] = Counter()
@@ -36,6 +36,8 @@ class Summary:
         self.implicated: Counter[str] = Counter()
         self._faults_by_status: Counter[Status] = Counter()
         self._troubled: set[str] = set()  # variables whose part was not OK at a fault
+        self._suspects: dict[str, None] = {}
+        self.outliers: Counter[str] = Counter()
         self.plant_changes = 0
         self.over_budget = 0
         self.scored: Counter[str] = Counter()
@@ -53,6 +55,10 @@ class Summary:
             if not self.first_fault:
                 place = f"at step {self.steps}, time {estimate.time}"
                 self.first_fault = f"{place}: {estimate.describe_fault()}"
+        if estimate.outliers:
+            self.outliers.update(estimate.outliers)
+        if estimate.status:
+            self._suspects |= dict.fromkeys(estimate.suspects)
         self.steps += 1
         self._advice.add(estimate)
         self.statuses[estimate.status] += 1
@@ -108,6 +114,10 @@ class Summary:
         ]
         if self.first_fault:
             lines += [*self._faults_in_words(), f"first fault {self.first_fault}"]
+        if self._suspects:
+            lines.append(f"suspects: {', '.join(self._suspects)}. A lasting conflict needed each.")
+        if self._expects_outliers:
+            lines.append(f"outliers: {self.outliers.total()}{counted(self.outliers)}")
         if self.plant_changes:
             lines.append(f"the plant has changed: found {self.plant_changes} time(s)")
         if self.over_budget:

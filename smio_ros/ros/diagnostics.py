@@ -62,6 +62,9 @@ class Diagnostics:
             counts["faults"] += 1
             self._faulty |= dict.fromkeys(_named(estimate, Status.FAULT, Status.RECOVERING))
             self._warn("fault", f"fault at time {estimate.time}: {estimate.describe_fault()}.")
+        for name in estimate.outliers:
+            counts[f"outliers_{name}"] += 1
+            self._warn("outlier", f"a reading of {name} is proven wrong, as 'outliers' allows.")
         if estimate.plant_changed and not (self._last and self._last.plant_changed):
             self._node.get_logger().warning(
                 "the plant has changed: the learned model no longer fits."
@@ -109,12 +112,17 @@ class Diagnostics:
         last = self._last
         dropped = [cause.label for cause in Cause if recent[f"dropped_{cause.label}"]]
         faulty, recovering = ", ".join(self._faulty), ", ".join(_named(last, Status.RECOVERING))
+        wrong = [key.removeprefix("outliers_") for key in recent if key.startswith("outliers_")]
+        unclear = ", ".join(_named(last, Status.FAULT))
+        suspects = ", ".join(last.suspects if last else ())
         checks = [
             (recent["faults"], _ERROR, f"fault: the data contradict the model of {faulty}"),
             (last and last.plant_changed, _ERROR, "the plant has changed"),
             *((problem, _ERROR, problem) for problem in problems),
             (recovering, _WARN, f"recovering: {recovering}"),
-            (last and last.status is Status.FAULT and not recent["faults"], _WARN, "fault"),
+            (unclear and not recent["faults"], _ERROR, f"fault: not yet cleared for {unclear}"),
+            (suspects, _WARN, f"suspects: {suspects}"),
+            (wrong, _WARN, f"outliers: {', '.join(wrong)}"),
             (last is None, _WARN, "no estimate yet"),
             (recent["hurried"], _WARN, "overloaded: data come too fast, so bounds are wider"),
             (recent["over_budget"], _WARN, "steps ran out of their time budget"),

@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+from collections import deque
 from collections.abc import Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from ..arithmetic.function import Function
 from ..arithmetic.interval import Interval
 from ..arithmetic.operations import wrap
 from ..errors import SmioError
-from ..model.types import SIMULATION_TIME, Model, Noise
+from ..model.types import SIMULATION_TIME, Model, Noise, OutlierGroup
 
 NOISE_KINDS = ("uniform", "extreme", "none")
 _BURST_CHANGES = 0.2  # of the steps
@@ -82,6 +83,23 @@ class Plant:
     def _error(self, bound: list[Function]) -> float:
         return self._draw((bound[0].value(self._point), bound[1].value(self._point)))
 
+    def _glitch(self, bound: list[Function]) -> float:
+        """From just beyond the bound, where it is hardest to tell, to thirty times its width."""
+        low, high = (end.value(self._point) for end in bound)
+        beyond = (high - low or 1.0) * 10 ** self._random.uniform(-1.5, 1.5)
+        return self._random.choice((low - beyond, high + beyond))
+
+    def _outliers(self, due: set[str], recent: Mapping[OutlierGroup, deque[bool]]) -> set[str]:
+        """The outputs that are wrong now. With extreme noise, as many as the model allows."""
+        wrong: set[str] = set()
+        for group, past in recent.items():
+            if self._noise != "none" and due.intersection(group.outputs):
+                chance = 1.0 if self._noise == "extreme" else group.at_most / group.among
+                is_wrong = sum(past) < group.at_most and self._random.random() < chance
+                past.append(is_wrong)
+                wrong.update(group.outputs if is_wrong else ())
+        return wrong
+
     def _draw(self, bound: Interval) -> float:
         if self._noise == "none":
             return min(max(0.0, bound[0]), bound[1])
@@ -114,6 +132,7 @@ class Plant:
             {v.name: iv.midpoint(v.initial) for v in model.estimated} | {**simulation.initial}
         )
         errors = {name: self._draw(bound) for name, bound in self._bursts.items()}
+        recent = {group: deque[bool](maxlen=group.among - 1) for group in model.outliers}
         for step in itertools.count():
             time = round(step * model.step, 9)
             self._set({name: wrap(self._point[self._positions[name]]) for name in self._angles})
@@ -123,11 +142,13 @@ class Plant:
             for name, function in self._static.items():
                 self._set({name: self._noisy(name, function)})
             outputs = {}
-            for output in model.outputs:
-                if step % simulation.every.get(output.name, 1) == 0:
-                    value = self._value(output.name, self._outputs[output.name])
-                    value += self._error(self._output_bounds[output.name])
-                    outputs[output.name] = wrap(value) if output.wrap else value
+            due = [y for y in model.outputs if step % simulation.every.get(y.name, 1) == 0]
+            wrong = self._outliers({output.name for output in due}, recent)
+            for output in due:
+                value = self._value(output.name, self._outputs[output.name])
+                draw = self._glitch if output.name in wrong else self._error
+                value += draw(self._output_bounds[output.name])
+                outputs[output.name] = wrap(value) if output.wrap else value
             yield Row(
                 time,
                 {name: value + self._error(self._bounds[name]) for name, value in inputs.items()},

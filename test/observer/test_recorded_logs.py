@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks import outliers
 from benchmarks.cases import CASES, CORA_FINAL_WIDTHS, replayed
 from smio_ros import Status
 from smio_ros.reports.summary import Summary
@@ -20,6 +21,15 @@ def test_widths_are_within_their_targets(case):
     assert len(estimates) == case.steps
     assert not any(missed) and {e.status for e in estimates} == {Status.OK}
     assert np.all(case.widths([e.upper - e.lower for e in estimates]) <= case.targets)
+
+
+@pytest.mark.parametrize("case", outliers.CASES[:4], ids=lambda case: f"{case.log}, {case.among}")
+def test_widths_with_outliers_are_within_their_targets(case):
+    recorded(case.log)
+    widths, summary = case.run()
+    assert summary.statuses.keys() == {Status.OK} and not summary.misses
+    assert np.all(widths <= 1.3 * np.array(case.reference))
+    assert summary.outliers.total() == 24 * (case.log == "glitches.csv")
 
 
 def test_the_tanks_are_narrower_than_in_cora():

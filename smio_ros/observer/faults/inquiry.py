@@ -15,7 +15,7 @@ from .evidence import without
 from .trail import Trail, recent
 
 _READINGS = 16  # of each sensor, that are heard again
-_PACE = 500  # steps heard again in a second, so that no estimate has to wait for all of them
+_PACE = 200  # steps heard again in a second, so that no estimate has to wait for all of them
 
 
 class Inquiry(NamedTuple):

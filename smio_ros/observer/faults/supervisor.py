@@ -182,7 +182,8 @@ class Supervisor:
         restarts = not outcome.belief or health.needs_restart(self._settings)
         if restarts and not is_known:
             health = self._after_restart_by_learned(health)
-        if (not conflict.rival and (restarts or outcome.contradicted)) or health.plant_changed:
+        is_stale = restarts and health.plant_changed
+        if is_stale or (not conflict.rival and (restarts or outcome.contradicted)):
             fresh = from_ranges(self._method)
             conflict = conflict._replace(
                 rival=fresh.belief if restarts or not fresh.contradicted else None

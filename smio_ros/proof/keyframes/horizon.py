@@ -93,9 +93,9 @@ class Horizon:
             rows = self._composer.rows(rows, relation, slanted=True)
         time, keyframes = past.time + belief.data.dt[1], past.keyframes
         doubtful: tuple[Doubtful, ...] = ()
-        cases = self._cases(past.tallies) if is_doubted else None
+        cases = self._cases(past.tallies, time) if is_doubted else None
         if cases:
-            doubtful = cases.admit(belief, time, has_time())
+            doubtful = cases.admit(belief, has_time())
             keyframes = tuple(map(cases.still_open, keyframes))
         newest = Keyframe(step, layout.gaps(belief.data), rows, relation, samples, doubtful)
         keyframes, boxes = self._thinned([*keyframes, newest], past)

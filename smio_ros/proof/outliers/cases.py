@@ -40,16 +40,17 @@ class Cases:
         composer: Composer,
         contractor: Contractor,
         tallies: Sequence[Tally],
+        time: float,
     ) -> None:
-        self._system, self._layout = system, layout
+        self._system, self._layout, self._time = system, layout, time
         self._composer, self._contractor = composer, contractor
         self.tallies = list(tallies)
         self.outliers: list[Outlier] = []
         self._heard: set[int] = set()  # the groups that are read at this step
 
-    def admit(self, belief: Belief, time: float, thorough: bool) -> tuple[Doubtful, ...]:
+    def admit(self, belief: Belief, thorough: bool) -> tuple[Doubtful, ...]:
         """Count this step's doubtful readings. Returns those that its box does not rule out."""
-        admitted, layout = [], self._layout
+        admitted, layout, time = [], self._layout, self._time
         for group, outputs in enumerate(self._system.doubted):
             if readings := {
                 y: belief.data.readings[y] for y in outputs if y in belief.data.readings
@@ -60,7 +61,7 @@ class Cases:
                 try:
                     targets = self._contract(box, readings, thorough)
                 except iv.Empty:
-                    self._convict(group, tally.newest, Outlier(time, tuple(readings), True))
+                    self._convict(group, tally.newest, Outlier((*readings,), 0.0))
                     continue
                 rows = layout.rows_of_sensors(targets, box, thorough)
                 sides, loose = np.array(layout.sides(box)), any(map(is_loose, targets))
@@ -102,10 +103,8 @@ class Cases:
                 with suppress(iv.Empty):
                     self._fitted(each, boxes[place].tolist())
                     continue
-                is_new = place == len(keyframes) - 1
-                self._convict(
-                    each.group, each.number, Outlier(each.time, (*each.readings,), is_new)
-                )
+                outlier = Outlier((*each.readings,), self._time - each.time)
+                self._convict(each.group, each.number, outlier)
 
     def _convict(self, group: int, number: int, outlier: Outlier) -> None:
         self.tallies[group] = self.tallies[group].with_wrong(number)

@@ -70,6 +70,7 @@ def analysed_outputs(system: System) -> list[int]:
     """The outputs that the stated width bound uses.
 
     A wrapped one counts only if it reads an angle state directly, since then the turn is no doubt.
+    One that may have outliers does not count, since any one reading may say nothing.
     """
 
     def counts(index: int) -> bool:
@@ -77,7 +78,8 @@ def analysed_outputs(system: System) -> list[int]:
         terms = [(abs(slope), j in system.wrapped) for slope, j in plane.terms] if plane else []
         return not system.model.outputs[index].wrap or terms == [(1.0, True)]
 
-    return [index for index in range(len(system.sensors)) if counts(index)]
+    trusted = set(range(len(system.sensors))).difference(*system.doubted)
+    return [index for index in sorted(trusted) if counts(index)]
 
 
 class GlobalUpdate:
