@@ -84,7 +84,9 @@ class Parts:
         """Take the filter through the steps that led to a verdict. Nothing is passed back."""
         kalman, guess, box = self._filters[index], self._guesses[index], verdict.box
         if guess and goes_on:
-            guess = kalman.follow(guess, steps, verdict.judged, box, verdict.ignored)
+            # The box after a restart is far off, and would drag what the filter has rightly kept.
+            within = verdict.judged.box if verdict.restarted else box
+            guess = kalman.follow(guess, steps, verdict.judged, within, verdict.ignored)
         if not (guess and goes_on) or verdict.restarted:
             guess = kalman.start(guess, steps[-1], box)
         self._guesses[index] = guess

@@ -45,7 +45,7 @@ def test_a_compass_that_is_out_is_a_suspect_and_the_conflict_stays_open():
 def test_the_note_says_that_a_restart_lost_the_position():
     _, summary = awkward("odom_reset", "odom_reset.csv")
     (note,) = (line for line in summary.lines({}) if line.startswith("note: x"))
-    assert "a restart after a fault lost it" in note and "~/reset" in note
+    assert "the restart after the fault" in note and "~/reset" in note
 
 
 def test_a_gyro_with_the_wrong_sign_is_a_suspect():
