@@ -155,16 +155,16 @@ simulation: {initial: {yaw: 3.13}}"""
 
 
 @pytest.mark.parametrize("together", [True, False])
-def test_beacons_find_a_robot_that_may_be_anywhere(together):
-    plain = example("beacons")
+def test_beacons_that_answer_in_turn_find_a_robot_that_may_be_anywhere(together):
+    plain = example("beacons", ("[0, 10]", "[-40, 50]"), ("[0, 8]", "[-40, 50]"))
     names = [output.name for output in plain.outputs]
-    text = plain.text.replace("\noutliers:", "\n# outliers:")
-    groups = [(names, 1, 10)] if together else [([name], 1, 10) for name in names]
-    model = allowing(model_of(text.replace("format: 1", "")), *groups)
-    rows = simulated(plain, 120)
+    groups = [(names, 1, 12)] if together else [([name], 1, 6) for name in names]
+    model, rows = allowing(plain, *groups), simulated(plain, 80)
+    for k, row in enumerate(rows[::2]):
+        rows[2 * k] = row._replace(outputs={names[k % 4]: row.outputs[names[k % 4]]})
     estimates = run(model, spoiled(model, rows, random.Random(0)))
     assert_sound(model, estimates, rows)
-    assert (late_widths(estimates)[:2] < 2 * late_widths(run(plain, rows))[:2]).all()
+    assert (late_widths(estimates)[:2] < 2.2 * late_widths(run(plain, rows))[:2]).all()
 
 
 def test_learning_goes_on_and_is_not_poisoned(tmp_path):

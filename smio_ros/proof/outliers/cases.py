@@ -64,7 +64,7 @@ class Cases:
                     self._convict(group, tally.newest, Outlier((*readings,), 0.0))
                     continue
                 rows = layout.rows_of_sensors(targets, box, thorough)
-                sides, loose = np.array(layout.sides(box)), any(map(is_loose, targets))
+                sides, loose = np.array(layout.sides(box)), any(is_loose(t, 1.0) for t in targets)
                 admitted.append(
                     Doubtful(group, tally.newest, time, readings, box, sides, rows, loose)
                 )

@@ -56,17 +56,18 @@ class Contractor:
                 break
 
 
-def is_loose(target: Target) -> bool:
-    """Whether its function may narrow a box much more than its plane does."""
+def is_loose(target: Target, share: float) -> bool:
+    """Whether its plane's gap is more than this share of the reading's width."""
     made = target.abstraction
-    close = made and iv.width(made[1].offset) < _AS_GOOD * iv.width(target.value)
+    close = made and iv.width(made[1].offset) < share * iv.width(target.value)
     return not (target.sensor.function.affine or close)
 
 
 def _narrow_by_functions(box: Box, targets: Sequence[Target]) -> None:
-    for target in filter(is_loose, targets):
-        function = target.sensor.function
-        function.narrow(box, function.trace(box), target.value)
+    for target in targets:
+        if is_loose(target, _AS_GOOD):
+            function = target.sensor.function
+            function.narrow(box, function.trace(box), target.value)
 
 
 def _narrow_by_planes(box: Box, targets: Sequence[Target], thorough: bool) -> None:
