@@ -27,6 +27,10 @@ outputs:
       unit: m
       topic: /beacons/$id  # a sensor_msgs/Range; a value outside its limits is not measured
       field: range
+# A blocked path can lengthen a range by metres. This keeps the guarantee if that happens at no more
+# than one of any ten steps with a range. The position is then about 1.8 times as wide.
+# outliers:
+#   ranges: {outputs: [range_a, range_b, range_c, range_d], at_most: 1, among: 10}
 odometry:  # what ~/odometry and ~/odometry/filtered publish
   pose: {x: x, y: y, yaw: yaw}
   twist: {vx: v, wz: turn}

@@ -51,6 +51,11 @@ outputs:
   # If you trust a compass, add it, with the `offset` that makes it read 0 when facing east:
   # compass: {value: yaw, wrap: true, noise: 0.2, topic: /imu/data, field: orientation.yaw, offset: 0}
 
+# Near buildings, a fix can be far out and not say so. This keeps the guarantee if at most one in any
+# ten is. On the Husky's log, the final bounds are then 3% wider.
+# outliers:
+#   fix: {outputs: [east, north], at_most: 1, among: 10}
+
 odometry:  # what ~/odometry and ~/odometry/filtered publish
   pose: {x: x, y: y, yaw: yaw}
   twist: {vx: v, wz: turn}
