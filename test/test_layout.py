@@ -29,8 +29,7 @@ def test_imports_point_only_up_the_layers():
     ]
     assert len(inner) > 100
     for file, layer, target in inner:
-        if (layer, target) not in {("timing", "observer")}:  # being untangled
-            assert target not in LAYERS[LAYERS.index(layer) + 1 :], file
+        assert target not in LAYERS[LAYERS.index(layer) + 1 :], file
 
 
 def test_the_manuals_links_lead_somewhere():

@@ -4,16 +4,19 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
+from itertools import pairwise
+from statistics import fmean
 
 from ..arithmetic import angles
 from ..arithmetic import interval as iv
-from ..arithmetic.interval import Box, Interval
+from ..arithmetic.interval import Interval
 from ..model.types import Input
 from ..proof.belief import StepData
 from ..proof.partition import Part
 from ..proof.system import System
+from ..timing.beat import ordinary_gaps
 from ..timing.ledger import Ledger
-from ..timing.timeline import LONGEST_BRIDGE, NEVER, Timeline
+from ..timing.timeline import LONG_AGO, LONGEST_BRIDGE, NEVER, Timeline
 from .estimate import Findings, Verdict
 from .parts import Memories, Parts
 from .report import Result
@@ -21,21 +24,21 @@ from .report import Result
 # Where an input will be: at all times, or from each stamp until the next.
 Promise = Interval | Mapping[int, Interval]
 _ON_TICK = 1000  # a stamp within this part of a period of a tick is that tick's alone
+_NO_WIDER = (math.inf, -math.inf)  # for a lapsed variable whose box already has all its values
 
 
 class _Plan:
-    """An input's promise by place. Its stamps snap to ticks, as those of readings do."""
+    """An input's promise by time. Its stamps snap to ticks, as those of readings do."""
 
     def __init__(self, signal: Input, promise: Promise | None, timeline: Timeline) -> None:
-        timed = promise if isinstance(promise, Mapping) else {-NEVER: promise or signal.range}
+        timed = promise if isinstance(promise, Mapping) else {LONG_AGO: promise or signal.range}
         stamps = sorted(timed)
-        self._places = [-math.inf, *map(timeline.place, stamps)]
+        self._times = [-math.inf, *(timeline.span(stamp)[1] for stamp in stamps)]
         self._values = [signal.range, *(iv.meet(timed[stamp], signal.range) for stamp in stamps)]
 
     def over(self, start: int, end: int) -> Interval:
-        places = self._places
-        first = min(bisect_left(places, start), bisect_right(places, start) - 1)
-        return reduce(iv.hull, self._values[first : bisect_left(places, end)])
+        first = min(bisect_left(self._times, start), bisect_right(self._times, start) - 1)
+        return reduce(iv.hull, self._values[first : bisect_left(self._times, end)])
 
 
 class Forecast:
@@ -66,51 +69,47 @@ class Forecast:
     def _ahead(
         self, parts: Parts, now: Result, stamp: int, promises: Mapping[str, Promise]
     ) -> list[Findings]:
-        """The findings at each place around a stamp. There are none if it is too far to step to."""
-        timeline, ends = self._timeline, self._places_around(stamp)
-        place, findings = timeline.place(now.stamp), now.findings
-        found: list[Findings] = []
-        if timeline.steps_between(place, ends[-1]) > LONGEST_BRIDGE:
+        """The findings at each step around a stamp. There are none if it is too far to step to."""
+        timeline, findings, found = self._timeline, now.findings, list[Findings]()
+        # A fixed-step model says nothing of the time between two ticks, so both are covered.
+        reach = timeline.fixed * (timeline.step // 2 - timeline.step // _ON_TICK)
+        time, *ends = (timeline.span(t)[1] for t in (now.stamp, stamp - reach, stamp + reach))
+        pace = fmean(ordinary_gaps(self._ledger.stamps, NEVER) or [NEVER])
+        if timeline.steps_between(time, ends[1], pace) > LONGEST_BRIDGE:
             return []
         plans = [_Plan(u, promises.get(u.name), timeline) for u in self._system.model.inputs]
         resumes = timeline.fixed and not promises  # then the steps on the way are always the same
         if resumes and self._resume and self._resume[0] is now and self._resume[1] <= ends[0]:
-            _, place, parts.memory, findings = self._resume
-        for end in ends:
-            if end > place and parts.started:  # or else every future has left the ranges
-                present = findings.data.inputs if findings is now.findings else None
-                findings = parts.foresee(self._steps(place, end, present, plans))
-                place = end
+            _, time, parts.memory, findings = self._resume
+        for end in sorted({*ends}):
+            if end > time and parts.started:  # or else every future has left the ranges
+                present = findings.data.inputs if findings is now.findings else ()
+                findings, time = parts.foresee(self._steps(time, end, pace, present, plans)), end
             if resumes and not found:
-                self._resume = now, place, parts.memory, findings
+                self._resume = now, time, parts.memory, findings
             found.append(findings)
         return found
 
-    def _places_around(self, stamp: int) -> Sequence[int]:
-        """A fixed-step model says nothing of the time between two ticks, so both are covered."""
-        timeline = self._timeline
-        start, end = timeline.span(stamp)
-        reach = (end - start) // 2 - (end - start) // _ON_TICK
-        return sorted({timeline.place(stamp - reach), timeline.place(stamp + reach)})
-
     def _steps(
-        self, start: int, end: int, present: Box | None, plans: list[_Plan]
+        self, start: int, end: int, pace: float, present: Sequence[Interval], plans: list[_Plan]
     ) -> Iterator[StepData]:
         """`present` has the inputs at `start`, if that is a step that was really taken."""
-        system, tracks = self._system, self._ledger.inputs.values()
-        places, dt = self._timeline.split(start, end)
+        system, timeline = self._system, self._timeline
+        spans, dt = timeline.split(start, end, timeline.steps_between(start, end, pace))
+        times = [*(span[1] for span in spans), end + 1]
+        box, moved = [plan.over(start, times[0]) for plan in plans], {}
         # Another value may yet come before the next step, so the present one is not all there is.
-        lapsed = {}
-        for position, track, plan, value in zip(
-            system.inputs, tracks, plans, present or (), strict=False
-        ):
-            either = iv.hull(value, plan.over(start, places[0]))
-            if either != value or track.observed:
-                lapsed[position] = either
-        noises, lapsed = system.noises(dt), system.with_followers(lapsed)
-        for place, following in zip(places, [*places[1:], end + 1], strict=True):
-            yield StepData(dt, noises, [p.over(place, following) for p in plans], lapsed, (), {})
-            lapsed = {}
+        for index, (position, value) in enumerate(zip(system.inputs, present, strict=False)):
+            box[index] = iv.hull(value, box[index])
+            if box[index] != value or position in system.observed_inputs:
+                moved[position] = box[index]
+        noises, moved = system.noises(dt), system.with_followers(moved)
+        for time, following in pairwise(times):
+            # An input may move within its bounds during the step, so equations may not share it.
+            varying = {i: u for i, u in zip(system.inputs, box, strict=True) if u[0] < u[1]}
+            lapsed = dict.fromkeys(system.with_followers(varying), _NO_WIDER) | varying | moved
+            box, moved = [plan.over(time, following) for plan in plans], {}
+            yield StepData(dt, noises, box, lapsed, (), {})
 
 
 def _hull(first: Findings, second: Findings) -> Findings:

@@ -12,7 +12,7 @@ from ..proof.belief import StepData
 from ..proof.choices import HasTime, always, never
 from ..proof.system import System
 from ..timing.ledger import Ledger
-from ..timing.timeline import LONGEST_BRIDGE, NEVER, SECOND
+from ..timing.timeline import NEVER, SECOND, Span
 from .deadline import Deadline
 from .estimate import Estimate, Findings
 from .forecast import Forecast, Promise
@@ -21,7 +21,6 @@ from .parts import Memories, Parts
 from .report import Reporter, Result
 
 _REACH, _FEWEST_KEPT, _MOST_KEPT = 2 * SECOND, 256, 4096  # the steps that can be taken again
-_SETTLING = 50  # steps run from the ranges at the end of a gap too long to bridge
 
 
 class StepTaker(Protocol):
@@ -40,7 +39,8 @@ class StepTaker(Protocol):
 
 
 class _Record(NamedTuple):
-    before: tuple[int | None, int, Memories]  # the place, the stamps passed, and what was known
+    span: Span
+    before: tuple[Span | None, Memories]  # the step before, and what was known there
     hurried: bool
     result: Result
 
@@ -59,71 +59,86 @@ class Stepper:
         self.model, self.settings, self.system = model, settings, System(model, MeshSlopes)
         self.parts, self._given = Parts(self.system, settings), parts
         self.learner, self.reporter = self.parts.learner, Reporter(self.system)
-        self.latency = round(max(settings.max_latency, settings.max_delay) * SECOND)
-        self._clock, self._corrects, self._reach = clock, corrects, max(_REACH, 2 * self.latency)
+        self.ledger = Ledger(self.system, corrects)
+        self.timeline, self._forecast = self.ledger.timeline, Forecast(self.system, self.ledger)
+        self._clock, self._corrects = clock, corrects
+        self._reach = max(_REACH, round(2 * max(settings.max_latency, settings.max_delay) * SECOND))
         self._records: deque[_Record] = deque()
-        self.forget_time()
+        self._has_initial = any(each.initial != each.range for each in model.estimated)
 
     @property
     def _taker(self) -> StepTaker:
         return self._given or self.parts
 
+    @property
+    def place(self) -> int | None:
+        """Of the last step."""
+        return self.ledger.last and self.timeline.place(self.ledger.last[1])
+
     def forget_time(self) -> None:
         """The next step may have any stamp, so no input is held."""
-        self.place: int | None = None  # of the last step
-        self.ledger = ledger = Ledger(self.system, self._corrects)
-        self.timeline, self._forecast = ledger.timeline, Forecast(self.system, ledger)
+        self.ledger.clear()
         self.learner.settle()
 
     def advance(self, hurried: bool = False) -> Estimate:
         """Take the next step that waits. If none does, report the last one as it is by now."""
         ledger, records = self.ledger, self._records
-        self.catch_up(hurried)
-        if ledger.stamps[-1] >= ledger.passed:
-            oldest = self._step(hurried).stamp - self._reach
+        if span := ledger.next_span():
+            for track in ledger.inputs.values():
+                track.reach(span[1])
+        if self.catch_up(hurried):
+            span = ledger.next_span()
+        if span:
+            oldest = self._step(span, hurried).stamp - self._reach
             while len(records) > (_FEWEST_KEPT if records[0].result.stamp < oldest else _MOST_KEPT):
-                records.popleft()
-                ledger.forget_before(records[0].before[1])
+                ledger.forget_before(records.popleft().span[2])
         return self.reporter.report(records[-1].result)
 
-    def _step(self, hurried: bool) -> Result:
-        ledger, timeline, parts = self.ledger, self.timeline, self._taker
-        stamp, before = ledger.next_stamp(), (self.place, ledger.passed, parts.memory)
-        place, start = timeline.place(stamp), self.place if parts.started else None
-        if start is not None and (count := timeline.steps_between(start, place)) > LONGEST_BRIDGE:
+    def _step(self, span: Span, hurried: bool) -> Result:
+        parts = self._taker
+        before = self.ledger.last, parts.memory
+        stamp, steps, outputs, restarts = self.ledger.take(span, parts.started)
+        if restarts:
             parts.restart()
-            start = place - (place - start) * _SETTLING // count
-        steps, outputs, ledger.passed = ledger.step_data(start, place)
         deadline = self.settings.time_budget and Deadline(self._clock, self.settings.time_budget)
         findings = parts.step(stamp, steps, never if hurried else deadline or always)
         if deadline and deadline.passed:
             self.reporter.over_budget = True
-        self._records.append(_Record(before, hurried, result := Result(stamp, findings, outputs)))
-        self.place = place
+        self._records.append(
+            _Record(span, before, hurried, result := Result(stamp, findings, outputs))
+        )
         return result
 
-    def catch_up(self, hurried: bool = False) -> None:
+    def catch_up(self, hurried: bool = False) -> bool:
         """Take again, as thoroughly as before, every step from the first whose data changed."""
-        ledger, records, place = self.ledger, self._records, self.timeline.place
-        since, misled, passed = ledger.changed, ledger.misled, ledger.passed
-        ledger.changed = ledger.misled = NEVER
-        if misled < NEVER:  # otherwise the steps only knew too little, and their samples hold
-            self.learner.forget_since(misled)
+        ledger, records, revision = self.ledger, self._records, self.ledger.revision
+        since, suspected, misled = revision.changed, revision.suspected, revision.misled
+        revision.changed = revision.suspected = revision.misled = NEVER
+        if since >= (passed := ledger.passed) and misled == NEVER:
+            return False
+        is_first_kept = self._has_initial and records and not records[0].before[0]
+        if is_first_kept and self.timeline.origin < records[0].span[1]:
+            misled = min(misled, self.timeline.origin)  # the starting box was of an earlier time
+        if (
+            wrong := min(suspected, misled)
+        ) < passed:  # steps that knew too little keep their samples
+            self.learner.forget_since(self.timeline.span(wrong)[0])
+        if misled < NEVER:
             self.reporter.withdrawn_for = self.settings.recover_after - 1
             if misled < ledger.floor:
                 self._restart()
-        if since >= passed or not records:
-            return
-        undone: dict[int, _Record] = {}
+        undone: dict[Span, _Record] = {}
         while records and since < ledger.passed:
-            undone[place(records[-1].result.stamp)] = records[-1]
-            self.place, ledger.passed, self._taker.memory = records.pop().before
+            record = records.pop()
+            undone[record.span], (last, self._taker.memory) = record, record.before
+            ledger.move_to(last)
         self.learner.rewind(ledger.passed, sum(bool(r.result.outputs) for r in undone.values()))
-        while ledger.passed < passed:
-            old = undone.get(place(ledger.next_stamp()))
-            result = self._step(old.hurried if old else hurried)
+        while ledger.passed < passed and (span := ledger.next_span()):
+            old = undone.get(span)
+            result = self._step(span, old.hurried if old else hurried)
             if not self._corrects and self.reporter.note_retaken(result, old and old.result):
                 self.learner.forget_since(result.stamp)  # no sample is taken from around a fault
+        return True
 
     def predict(self, stamp: int, inputs: Mapping[str, Promise] | None = None) -> Estimate:
         """Bounds at a later stamp, for any inputs in their ranges or as promised."""
@@ -140,8 +155,7 @@ class Stepper:
 
     def skip(self) -> None:
         """Pass over the next step, for which there is no time, at the price of a restart."""
-        self.place = self.timeline.place(self.ledger.next_stamp())
-        self.ledger.passed = self.timeline.opening(self.place + 1)
+        self.ledger.move_to(self.ledger.next_span())
         self._restart()
 
     def reset(self, bounds: Mapping[str, Interval]) -> None:
@@ -150,5 +164,6 @@ class Stepper:
         self._restart()
         self.catch_up()
         self._taker.reset(box)
+        self._has_initial = bool(bounds)
         self.reporter = Reporter(self.system)
         self.learner.drop_waiting()

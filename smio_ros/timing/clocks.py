@@ -1,14 +1,14 @@
-"""Which stamps to believe. The time of arrival is the referee."""
+"""Which stamps to believe. A message's skew is its stamp less its time of arrival."""
 
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from ..observer.stepper import Stepper
 from .drops import Cause
+from .ledger import Ledger
 from .packet import Packet
-from .timeline import LONGEST_BRIDGE, NEVER, SECOND, usable
+from .timeline import LONG_AGO, NEVER, SECOND
 
-_EARLIEST = SECOND // 5  # by which a stamp may be ahead of a clock and yet agree with it
+_EARLIEST = SECOND // 5  # by which a stamp may be ahead of the receiver's clock and agree with it
 _SAME = SECOND // 10  # offsets this near, for this long, are one clock's
 _SILENCE = 6 * SECOND // 5  # after which a topic is no longer waited for
 _MOST_SUSPECTS = 1000
@@ -17,212 +17,236 @@ _MOST_SUSPECTS = 1000
 class Message(NamedTuple):
     stamp: int
     arrived: int  # on a clock that never runs back
+    skew: int
     packet: Packet
+    newest: int  # the newest believed stamp when it arrived
+    present: int  # and the time then, on that clock
 
 
-_NONE_YET = Message(-NEVER, 0, Packet("", None, 0, {}, {}))
+class Clock:
+    """A topic's greatest skew of the last second or two. Delay only ever lowers a skew, so this is
+    its least-delayed message, and a stall does not move it."""
 
+    def __init__(self, message: Message) -> None:
+        self.last = self._opening = message
+        self.skew = self._recent = message.skew
+        self._falls = 0
 
-def _fills_in(packet: Packet, last: Packet) -> bool:
-    """Whether it measures what the last message could not, which the ledger has no record of."""
-    return any(
-        usable(v) and not usable(last.outputs.get(n, 0.0)) for n, v in packet.outputs.items()
-    )
+    def hear(self, message: Message) -> None:
+        skew, last, self.last = message.skew, self.last, message
+        self._falls = self._falls + 1 if skew < last.skew else 0
+        if message.stamp < last.stamp or self._falls > 2:  # it was set back, or it runs slow
+            self.skew = self._recent = last.skew if message.stamp > last.stamp else skew
+            self._opening = message
+        elif message.arrived - self._opening.arrived >= SECOND:
+            is_catching_up = max(self._recent, skew) - self._opening.skew > _SAME // 2
+            self.skew = self.skew if is_catching_up else self._recent
+            self._opening, self._recent = message, skew
+        if skew > self._recent or skew > self.skew:
+            self.skew, self._recent = max(self.skew, skew), skew
 
 
 class Referee:
-    """Holds a message whose stamp is further from its arrival than that of the newest believed.
+    """Believes a message if its topic's clock agrees with that of the newest one believed.
 
-    If messages that agree with the newest go on, its stamp was bad, and a topic that repeats the
-    offset has a wrong clock. If they stop, time has jumped.
+    Any other is held. If believed ones go on, its stamp was bad. If the topics vote for its clock,
+    time has jumped. With no `topics`, the messages are a table's rows, which all arrive at time 0.
     """
 
     def __init__(
         self,
-        stepper: Stepper,
+        ledger: Ledger,
         topics: Collection[str],
-        accept: Callable[[Message], None],
-        reject: Callable[[Message, Cause], None],
+        latency: int,
+        patience: int,
+        settle: Callable[[Message, Cause | None], None],
         restart: Callable[[], None],
     ) -> None:
-        self._stepper, self._topics, self._latency = stepper, {*topics}, stepper.latency
-        self._accept, self._reject, self._restart = accept, reject, restart
-        self._far = max(SECOND, 10 * stepper.timeline.step, self._latency)
-        self._patience = max(round(stepper.settings.max_delay * SECOND), SECOND // 20)
-        self._clock, self._now = NEVER, 0  # the receiver's clock, and that less its backward jumps
-        self._first = self._newest = _NONE_YET
-        self._agreed: dict[str, Message] = {}  # each topic's last that was believed
-        self._strays: dict[str, tuple[int, int]] = {}  # its last other offset, and since when
+        self._ledger, self._topics, self._settle, self._restart = ledger, {*topics}, settle, restart
+        self._latency, self._patience = latency, max(patience, SECOND // 20)
+        self._far = max(SECOND, 10 * ledger.timeline.step, latency)
+        self._now, self._receiver = 0, NEVER  # its clock less the backward jumps, and that's skew
+        self._newest: Message | None = None
+        self._skew = 0  # the believed clock
+        self._went_on = 0  # when the last message arrived that speaks for it
+        self._clocks: dict[str, Clock] = {}
+        self._believed: set[str] = set()  # the topics that have been
+        self._unstamped: set[str] = set()
+        self._strays: dict[str, tuple[int, int]] = {}  # a topic's last offset, and since when
         self.suspects: list[Message] = []
         self.wrong_clocks: dict[str, str] = {}  # what is wrong with each topic that is set aside
 
     def tick(self, clock: int) -> int:
-        self._clock, self._now = clock, self._now + max(0, clock - self._clock)
+        if clock - self._receiver > self._now:
+            self._now = clock - self._receiver
+        self._receiver = clock - self._now
         return self._now
 
     def present(self, clock: int) -> int | None:
-        """The time on the believed stamps' clock, at this one on the receiver's."""
-        stamp, arrived, _ = self._newest
-        return None if stamp == -NEVER else stamp + self.tick(clock) - arrived
+        """The time on the believed clock, at this one on the receiver's."""
+        return self._newest and self.tick(clock) + self._skew
 
-    def latest_stamp(self, message: Message) -> int:
-        """The latest that a message can truly have, by its arrival."""
-        guess = self._newest.stamp + min(message.arrived - self._newest.arrived, self._latency)
-        return max(guess, message.packet.arrival) if self._is_punctual(self._newest) else guess
+    def _is_punctual(self, skew: int) -> bool:
+        """Whether it agrees with the receiver's own clock."""
+        return -self._latency <= skew - self._receiver <= _EARLIEST and bool(self._topics)
 
     def hear(self, packet: Packet, arrived: int) -> None:
-        topic, last = packet.topic, self._agreed.get(packet.topic, _NONE_YET)
-        stamp = self._arrival_stamp(packet, last) if packet.stamp is None else packet.stamp
-        message = Message(stamp, arrived, packet)
-        if self._newest is _NONE_YET:
-            self.suspects.append(message)
-        elif packet.stamp == 0 < self._newest.stamp and not self._may_be_zero(packet):
-            self._reject(message, Cause.ZERO_STAMP)
-        elif stamp == last.stamp:  # that says nothing of the clocks
-            if arrived - last.arrived > self._patience and _fills_in(packet, last.packet):
-                self._reject(message, Cause.FROZEN_STAMP)
-            else:
-                self._accept(message)
-        else:
-            if self.suspects:  # after a real jump, a topic's stamps stay there, and rise
-                returned = self._agrees(message)
-                self._dismiss(lambda m: m.packet.topic == topic and (returned or m.stamp > stamp))
-            is_believed = self._judge(
-                message, topic in self.wrong_clocks and self._repeats(message)
-            )
-            if self.suspects and is_believed and packet.stamp is not None:
-                self._dismiss(lambda suspect: suspect.arrived < arrived - self._patience)
-
-    def _arrival_stamp(self, packet: Packet, last: Message) -> int:
-        """Its arrival, moved onto the others' clock if delay cannot explain their offset."""
-        newest, stamp = self._newest.packet, packet.arrival + packet.offset
-        skew = 0 if newest.stamp is None else newest.stamp - newest.arrival
-        stamp += 0 if -max(SECOND, self._latency) <= skew <= _EARLIEST else skew
-        # A simulation's clock moves in ticks, so several messages can arrive at the same time.
-        return max(stamp, last.stamp + 1) if last.packet.arrival <= packet.arrival else stamp
+        topic, newest, skew = packet.topic, self._newest, self._skew
+        stamp = self._arrival_stamp(packet) if packet.stamp is None else packet.stamp
+        front = newest.stamp if newest else 0
+        message = Message(stamp, arrived, stamp - arrived, packet, front, arrived + skew)
+        if stamp == 0 < front and not self._may_be_zero(packet):
+            return self._settle(message, Cause.ZERO_STAMP)
+        if not (clock := self._clocks.get(topic)):
+            self._clocks[topic] = Clock(message)
+        elif stamp != clock.last.stamp:
+            clock.hear(message)
+        elif newest and not self._offset(clock.last, newest):  # a repeat says nothing of the clocks
+            return self._settle(message, None)
+        agrees = newest and not self._offset(message, newest)
+        for held in self.suspects.copy() if newest and self.suspects else ():
+            # After a real jump, a topic's stamps stay there, and rise.
+            is_behind = held.skew < skew - self._latency
+            if held.packet.topic == topic and (held.stamp > stamp or (agrees and is_behind)):
+                self.suspects.remove(held)
+                self._convict(held, held.skew - skew)
+        return self._admit(message, newest) if newest and agrees else self.suspects.append(message)
 
     def _may_be_zero(self, packet: Packet) -> bool:
-        reached = [self._stepper.ledger.reached[name] for name in (*packet.inputs, *packet.outputs)]
-        return self._newest.stamp < self._far and max(reached, default=0) == -NEVER
+        """Zero means unset, unless the data began about then, and these signals had not."""
+        tracks = [self._ledger.tracks[name] for name in (*packet.inputs, *packet.outputs)]
+        return self._ledger.floor <= 0 and not any(t.between(LONG_AGO + 1, 1) for t in tracks)
 
-    def _offset(self, message: Message) -> int:
-        return message.stamp - message.arrived - self._newest.stamp + self._newest.arrived
+    def _arrival_stamp(self, packet: Packet) -> int:
+        """Its arrival, moved onto the others' clock if delay cannot explain their offset."""
+        self._unstamped.add(packet.topic)
+        stamp, skew = packet.arrival + packet.offset, self._skew - self._receiver
+        if self._newest and self._newest.packet.stamp is not None:
+            stamp += 0 if -max(SECOND, self._latency) <= skew <= _EARLIEST else skew
+        # A simulation's clock moves in ticks, so several messages can arrive at the same time.
+        clock = self._clocks.get(packet.topic)
+        is_later = clock and clock.last.packet.arrival <= packet.arrival
+        return max(stamp, clock.last.stamp + 1) if clock and is_later else stamp
 
-    def _repeats(self, message: Message) -> bool:
-        before, _ = self._strays.get(message.packet.topic, (NEVER, 0))
-        return abs(self._offset(message) - before) < _SAME
+    def _least_skew(self, newest: Message) -> int:
+        """Less than this is late. Unstamped messages never are, so with them time goes on."""
+        if not self._unstamped or newest.packet.stamp is None:
+            return newest.skew - self._latency
+        return (self._receiver if self._is_punctual(self._skew) else self._skew) - self._latency
 
-    def _is_punctual(self, message: Message) -> bool:
-        """Whether its stamp agrees with the receiver's own clock. A table has none."""
-        skew = message.stamp - message.packet.arrival
-        return -self._latency <= skew <= _EARLIEST and bool(self._topics)
+    def _offset(self, message: Message, newest: Message) -> int:
+        """How far its topic's clock is from the believed one, or 0 if they agree."""
+        topic, skew = message.packet.topic, self._skew
+        clock, is_named = self._clocks[topic].skew, topic in self.wrong_clocks
+        if -self._latency <= clock - skew <= _EARLIEST:
+            return 0
+        if message.packet.stamp is None and newest.packet.stamp is not None:
+            return 0
+        if clock < skew:  # a slow playback falls behind too, but not behind its own steps
+            leads = message.stamp >= max(newest.stamp, self._ledger.passed)
+            keeps_up = clock >= self._least_skew(newest)
+            agrees = not is_named and (keeps_up or (leads and not self._is_punctual(skew)))
+        elif self._is_punctual(skew):
+            agrees = self._is_punctual(clock)
+        else:  # and a fast one runs ahead of its own last message
+            lead = self._latency if len(self._topics - self._unstamped) > 1 else self._far
+            agrees = (clock if is_named else message.skew) - skew <= lead
+        return 0 if agrees else clock - skew
 
-    def _agrees(self, message: Message) -> bool:
-        offset, topic = self._offset(message), message.packet.topic
-        if topic in self.wrong_clocks and abs(offset) > _SAME and self._repeats(message):
-            return False
-        if offset < -self._latency:  # a slow playback falls behind too, but not behind its steps
-            is_unproven = topic not in self._agreed or topic in self._strays
-            if is_unproven and self._is_punctual(self._newest):
-                return False
-            return message.stamp >= max(self._stepper.ledger.passed, self._first.stamp)
-        if offset <= _EARLIEST or message.packet.stamp is None:
-            return True
-        if self._is_punctual(self._newest):
-            return self._is_punctual(message)
-        return offset <= (self._far if topic == self._newest.packet.topic else self._latency)
+    def _admit(self, message: Message, newest: Message) -> None:
+        """Its topic's clock agrees, so it is believed unless it is too late."""
+        topic, is_stamped = message.packet.topic, message.packet.stamp is not None
+        if message.stamp < self._ledger.passed and message.skew < self._least_skew(newest):
+            return self._settle(message, Cause.LATE if is_stamped else None)
+        self._believed.add(topic)
+        if (is_stamped, message.stamp) >= (newest.packet.stamp is not None, newest.stamp):
+            self._newest, self._skew = message, self._clocks[topic].skew
+        if message.arrived > self._went_on and (is_stamped or self._is_punctual(message.skew)):
+            self._went_on = message.arrived
+        if topic in self._strays and message.arrived - self._strays[topic][1] > _SILENCE:
+            del self._strays[topic]
+            self.wrong_clocks.pop(topic, None)
+        return self._settle(message, None)
 
-    def _judge(self, message: Message, is_decided: bool) -> bool:
-        """Believe a message and return True if it agrees. Or else reject it, or hold it."""
-        if not self._agrees(message):
-            (self._convict if is_decided else self.suspects.append)(message)
-            return False
-        stamp, arrived, packet = self._agreed[message.packet.topic] = message
-        if stamp > self._newest.stamp and (packet.stamp or self._newest.packet.stamp is None):
-            self._newest = message
-        if packet.topic in self._strays and arrived - self._strays[packet.topic][1] > _SILENCE:
-            del self._strays[packet.topic]
-            self.wrong_clocks.pop(packet.topic, None)
-        self._accept(message)
-        return True
+    def _stray_since(self, topic: str, offset: int) -> int:
+        before, since = self._strays.get(topic, (NEVER, NEVER))
+        return since if abs(offset - before) < _SAME else NEVER
 
-    def _dismiss(self, is_decided: Callable[[Message], bool]) -> None:
-        suspects, self.suspects = self.suspects, []
-        for suspect in suspects:
-            self._judge(suspect, is_decided(suspect))
-
-    def _convict(self, message: Message) -> None:
-        topic, offset, arrived = message.packet.topic, self._offset(message), message.arrived
-        since = self._strays[topic][1] if self._repeats(message) else NEVER
-        is_wrong = arrived - since >= (0 if topic in self.wrong_clocks else _SAME)
+    def _convict(self, message: Message, offset: int) -> None:
+        """Reject it, and name its topic if the offset is not new."""
+        topic, arrived = message.packet.topic, message.arrived
+        since = self._stray_since(topic, offset)
+        is_wrong = since < NEVER if topic in self.wrong_clocks else arrived - since >= _SAME
         self._strays[topic] = offset, arrived if is_wrong else min(arrived, since)
         if not is_wrong:
-            return self._reject(message, Cause.FUTURE_STAMP if offset > 0 else Cause.LATE)
+            return self._settle(message, Cause.FUTURE_STAMP if offset > 0 else Cause.LATE)
         way = f"{abs(offset) / SECOND:.3f} s {'ahead of' if offset > 0 else 'behind'}"
         self.wrong_clocks[topic] = f"{topic} is stamped {way} the other topics"
-        side = {t for t in self.wrong_clocks if abs(self._strays[t][0] - offset) < self._latency}
-        others = self._heard_since(arrived - 2 * _SILENCE) - side
-        outweighs = others and (self._is_punctual(message) or len(side) > len(others))
-        if outweighs and not self._is_punctual(self._newest):  # it is the others that are wrong
-            return self._jump(message, [message], restart=True)
-        return self._reject(message, Cause.WRONG_CLOCK)
+        return self._settle(message, Cause.WRONG_CLOCK)
 
-    def _heard_since(self, since: int) -> set[str]:
-        """The topics whose own stamps have been believed since then."""
-        agreed = self._agreed.items()
-        return {t for t, last in agreed if last.arrived > since and last.packet.stamp is not None}
+    def _margin(self, topic: str, now: int) -> int:
+        """The votes for a topic's clock, less those against. A punctual clock outweighs all others,
+        and of those only the stamped topics that still speak have a vote."""
+        own, margin = self._clocks[topic].skew, 0
+        for name, clock in self._clocks.items():
+            if self._is_punctual(clock.skew):
+                margin += len(self._clocks) * (1 if self._is_punctual(own) else -1)
+            elif name == topic or now - clock.last.arrived < 2 * _SILENCE:
+                vote = 1 if abs(clock.skew - own) <= self._latency else -1
+                margin += vote * (name not in self._unstamped)
+        return margin
 
     def decide(self, now: int) -> None:
-        """Believe the suspects if nothing speaks against them. `now` is NEVER at the data's end."""
-        while suspects := self.suspects:
-            now = NEVER if len(suspects) > _MOST_SUSPECTS else now
-            stamps, topics = {m.stamp for m in suspects}, {m.packet.topic for m in suspects}
-            first, silence = suspects[0], now - suspects[-1].arrived
-            has_waited = now - first.arrived >= _SILENCE
-            if self._newest is _NONE_YET:  # begin with a punctual stamp, or once all are heard
-                stamped = [m for m in suspects if m.packet.stamp is not None]
-                punctual = [m for m in stamped if self._is_punctual(m)]
-                if not (punctual or has_waited or (topics >= self._topics and stamps != {0})):
-                    return
-                is_near_zero = max(stamps) < LONGEST_BRIDGE * self._stepper.timeline.step
-                dated = [m for m in stamped if m.stamp or is_near_zero] or [first]
-                self._jump(punctual[0] if punctual else self._likeliest(dated), suspects, False)
-                continue
-            offset, opposed = self._offset(first), self._heard_since(first.arrived)
-            are_all = topics >= self._heard_since(first.arrived - 2 * _SILENCE)
-            are_many = len(stamps) >= (10 if -self._far <= offset < 0 else 3)
-            is_lone = silence >= _SILENCE and offset > 0 and not opposed
-            is_plausible = are_all or not self._is_punctual(self._newest)
-            # A topic that agrees with the receiver is not outvoted while it is merely slow.
-            is_awaited = self._is_punctual(self._newest) and self._newest.packet.topic not in topics
-            if are_many and is_awaited and not self._is_punctual(first):
-                self._dismiss(lambda _: True)
-            elif (are_many and (are_all or has_waited)) or (is_lone and is_plausible):
-                overrules = self._is_punctual(first) and self._newest.packet.topic not in topics
-                self._jump(first, suspects, restart=offset < 0 or overrules)
-            elif is_lone or now == NEVER or (opposed and silence >= self._patience):
-                self._dismiss(lambda _: True)
-            else:
+        """Settle the held messages that can be, oldest first. `now` is NEVER at the data's end."""
+        while self.suspects:
+            now = NEVER if len(self.suspects) > _MOST_SUSPECTS else now
+            if not (self._decide_oldest(self._newest, now) if self._newest else self._begin(now)):
                 return
 
-    def _likeliest(self, messages: list[Message]) -> Message:
-        """The first whose clock the most topics share."""
-        skews = {m.packet.topic: m.stamp - m.arrived for m in reversed(messages)}
-        sharing = {
-            topic: sum(abs(skew - other) <= self._latency for other in skews.values())
-            for topic, skew in skews.items()
-        }
-        return max(messages, key=lambda message: sharing[message.packet.topic])
+    def _begin(self, now: int) -> bool:
+        """Start on the clock with the most votes, once one is punctual or all topics are heard."""
+        held = self.suspects
+        dated = [m for m in held if m.packet.stamp is not None]
+        dated = [m for m in dated if m.stamp or held[-1].stamp < self._far]
+        are_all = self._clocks.keys() >= self._topics and held[-1].stamp != 0
+        is_due = are_all or now - held[0].arrived >= _SILENCE
+        if is_due := is_due or any(self._is_punctual(m.skew) for m in dated):
+            self._jump(max(dated or held, key=lambda m: self._margin(m.packet.topic, 0)))
+        return is_due
 
-    def _jump(self, first: Message, messages: list[Message], restart: bool) -> None:
-        """Take the time from `first`, and hear the messages again by it."""
+    def _decide_oldest(self, newest: Message, now: int) -> bool:
+        """Believe it, follow its clock or reject it. Returns False if it must wait."""
+        held, first, topic = self.suspects, self.suspects[0], self.suspects[0].packet.topic
+        if not (offset := self._offset(first, newest)):
+            self._admit(held.pop(0), newest)
+            return True
+        if is_named := topic in self.wrong_clocks and self._stray_since(topic, offset) < NEVER:
+            # It is still wrong, unless the topics that have come since outvote the believed ones.
+            is_over, has_won = True, self._margin(topic, self._went_on) > 0
+        else:
+            is_opposed = self._went_on > first.arrived
+            is_over = now - first.arrived > (self._patience if is_opposed else 2 * _SILENCE)
+            needed = 10 if -self._far <= offset < 0 else 3  # a few late ones are no loop
+            goes_on = len({each.stamp for each in held}) >= needed
+            goes_on |= offset > 0 and now - held[-1].arrived >= _SILENCE
+            has_won = goes_on and not (is_opposed and is_over) and self._margin(topic, now) > 0
+        if has_won:  # the steps so far stand only if a topic that was believed has jumped ahead
+            self._jump(first, restart=offset < 0 or is_named or topic not in self._believed)
+        elif is_over:
+            self._convict(held.pop(0), offset)
+        return has_won or is_over
+
+    def _jump(self, first: Message, restart: bool = False) -> None:
+        """Take the time from `first`, and hear the held messages again by it."""
         if restart:
             self._restart()
-            for record in (self._agreed, self._strays, self.wrong_clocks):
-                record.clear()
-        if restart or self._first is _NONE_YET:
-            self._first = first  # an input from long before is held, but no step is taken there
-            self._stepper.ledger.forget_before(first.stamp - self._latency)
-        self._newest, self.suspects = first, []
-        for message in messages:
+            self._believed.clear()
+        if restart or not self._newest:  # an input from before this is held, but makes no step
+            self._ledger.forget_before(first.stamp - (self._latency if self._topics else self._far))
+        # A topic that stays on a clock that lost is named at once.
+        self._strays = {t: (clock.skew - first.skew, LONG_AGO) for t, clock in self._clocks.items()}
+        self.wrong_clocks.clear()
+        self._clocks.clear()
+        held, self.suspects, self._newest, self._skew = self.suspects, [], first, first.skew
+        for message in held:
             self.hear(message.packet, message.arrived)

@@ -2,150 +2,226 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping
+from functools import reduce
+from statistics import fmean
 from typing import TypeVar
 
 from ..arithmetic import interval as iv
+from ..arithmetic.interval import Box, Interval
 from ..proof.belief import StepData
+from ..proof.noises import Noises
 from ..proof.system import System, less_noise
-from .timeline import NEVER, Timeline, usable
-from .track import Doubt, InputTrack, Reading, Track
+from .beat import RECENT, RUN, SKIP, ordinary_gaps, stands_out
+from .drops import Cause
+from .timeline import LONG_AGO, LONGEST_BRIDGE, NEVER, Span, Timeline
+from .track import Doubt, InputTrack, Reading, Revision, Track
 
 Values = Mapping[str, float]
 _News = TypeVar("_News")
-_BATCH = 16  # messages that are forgotten at once
+_SETTLING = 50  # steps run from the ranges at the end of a gap too long to bridge
+_MOST_ROUNDS = 30  # of narrowing the inputs by noises that use them
 
 
 class Ledger:
-    """It also notes what each entry means for the steps that have been taken."""
+    """Readings go in, and steps come out. `revision` says how far back to take them again."""
 
     def __init__(self, system: System, corrects: bool) -> None:
-        model, self._system = system.model, system
-        self.corrects = corrects  # more for the last step replaces its readings and its estimate
-        self.timeline = Timeline(system)
+        model, self._system, self.timeline = system.model, system, Timeline(system)
+        self._corrects = corrects  # more for the last step replaces its readings and its estimate
+        self._widest = system.noises(system.any_dt)
+        self._ranges = [signal.range for signal in model.inputs]
+        self._noises_vary = any(signal.noise.names for signal in model.inputs)
+        self._in_noises = {system.positions[u] for each in model.signals for u in each.noise.inputs}
+        self.clear()
+
+    def clear(self) -> None:
+        model, self.revision = self._system.model, Revision()
         self.stamps: list[int] = []  # of all messages
         self.arrivals: list[int] = []
-        self.floor = -NEVER  # no step before this stamp can be taken again
-        self.passed = -NEVER  # the first stamp after the last step's place
-        self.changed = NEVER  # the first stamp whose step has other data by now
-        self.misled = NEVER  # and the first whose step assumed a wrong input
+        self.last: Span | None = None  # the last step
+        self.passed = LONG_AGO  # the first stamp after it
+        self.floor = LONG_AGO  # no step before this stamp can be taken again
         self.skipped: dict[str, int] = {}  # beats that inputs missed, until they are told
-        names = dict(zip(system.inputs, (u.name for u in model.inputs), strict=True))
-        seen = {names[index] for index in system.observed_inputs}
-        self._immediate = {names[index] for index in system.immediate_inputs}
-        noises = zip(model.inputs, system.noises(system.any_dt).inputs, strict=True)
-        self.inputs = {u.name: InputTrack(u, n, u.name in seen, self.timeline) for u, n in noises}
+        self.inputs = {u.name: InputTrack(u, self.timeline, self.revision) for u in model.inputs}
+        self._noise_of = dict(zip(self.inputs, self._widest.inputs, strict=True))
         self._outputs = {output.name: Track(output) for output in model.outputs}
         self.tracks = {**self.inputs, **self._outputs}
-        self.reached = dict.fromkeys(self.tracks, -NEVER)  # each signal's latest stamp
+
+    def move_to(self, last: Span | None) -> None:
+        self.last, self.passed = last, last[2] if last else LONG_AGO
+
+    def next_span(self) -> Span | None:
+        index = bisect_left(self.stamps, self.passed)
+        return self.timeline.span(self.stamps[index]) if index < len(self.stamps) else None
 
     def enter(
         self, stamp: int, inputs: Values, outputs: Values, noises: Values, arrived: int = 0
-    ) -> str | None:
-        """Take in one message. Returns the label of the cause, if it is to be counted."""
+    ) -> Cause | None:
+        """Take in one message. Returns the cause, if it is to be counted."""
+        stamps, timeline, revision = self.stamps, self.timeline, self.revision
+        if stamp >= self.floor and not (stamps and (stamp >= timeline.origin or self._corrects)):
+            timeline.origin = revision.changed = stamp  # ticks count from it, even if it is late
         cause, is_news, is_late = None, not (inputs or outputs), stamp < self.passed
-        near, reached = NEVER if self.corrects else stamp - self.timeline.width, self.reached
-        for name, value in inputs.items():
-            track, reading = self.inputs[name], Reading(stamp, value, noises.get(name, 0.0))
-            if reached[name] > near and (same := track.between(stamp, stamp + 1)):
-                cause = "frozen_stamp" if str(value) != str(same[0].value) else cause  # NaN too
+        span = start, _, end = timeline.span(stamp)
+        changes = is_late and bisect_left(stamps, start) == bisect_left(stamps, end)
+        for name, value in (*inputs.items(), *outputs.items()):
+            track, reading = self.tracks[name], Reading(stamp, value, noises.get(name, 0.0))
+            latest = track.stamps[-1]
+            if latest >= stamp and not self._corrects and (same := track.between(stamp, stamp + 1)):
+                cause = Cause.FROZEN_STAMP if str(value) != str(same[0].value) else cause  # NaN too
                 continue
-            is_news, reached[name] = True, stamp if stamp > reached[name] else reached[name]
-            if is_late:
-                cause = "late_input" if self._revise(name, stamp, track.add, reading) else cause
-            elif (changed := track.add(reading)) < self.changed:
-                self.changed = changed
-        for name, value in outputs.items():
-            output, reading = self._outputs[name], Reading(stamp, value, noises.get(name, 0.0))
-            rivals = output.between(*self.timeline.span(stamp)) if reached[name] > near else ()
-            reached[name] = stamp if stamp > reached[name] else reached[name]
-            if not usable(abs(value) + reading.size):
-                is_news = True  # it is not measured, but its time has come
-            elif rivals and rivals[0].stamp <= stamp:  # of those at one place, the earliest counts
-                is_frozen = rivals[0].stamp == stamp and rivals[0].value != value
-                cause = "frozen_stamp" if is_frozen else cause or "duplicate"
+            is_news = True
+            if isinstance(track, InputTrack):
+                track.bound(reading, self._noise_of[name])
+                if not is_late:
+                    track.add(reading)
+                elif self._revise(name, stamp, track.add, reading):
+                    cause = Cause.LATE_INPUT
             elif stamp < self.floor:
-                cause = cause or "late"
+                cause = cause or Cause.LATE
             else:
-                output.insert(reading)
-                is_news, cause = True, cause or ("duplicate" if rivals else None)
-                self.changed = min(self.changed, stamp) if is_late else self.changed
+                if latest >= start and track.between(start, end):
+                    cause = cause or Cause.DUPLICATE
+                track.insert(reading)
+                changes |= is_late and (latest > stamp or track.nearest(span) is reading)
         if is_news and stamp >= self.floor:
-            index = bisect_right(self.stamps, stamp)
-            if is_late and index and self.stamps[index - 1] >= self.timeline.span(stamp)[0]:
-                return cause  # its step is there already
-            if is_late:
-                self.changed = min(self.changed, stamp)
-            elif not index and self.passed == -NEVER:
-                self.timeline.origin = stamp
-            self.stamps.insert(index, stamp)
+            index = bisect_right(stamps, stamp)
+            stamps.insert(index, stamp)
             self.arrivals.insert(index, arrived)
-        return cause if is_news else cause or "duplicate"
-
-    def next_stamp(self) -> int:
-        return self.stamps[bisect_left(self.stamps, self.passed)]
+            revision.changed = min(revision.changed, stamp) if changes else revision.changed
+        return cause if is_news else cause or Cause.DUPLICATE
 
     def doubt(self, name: str, doubt: Doubt) -> None:
         self._revise(name, doubt.start, self.inputs[name].doubt, doubt)
 
-    def _revise(self, name: str, stamp: int, change: Callable[[_News], int], news: _News) -> bool:
-        """Whether a step assumed a wrong input. That shows at the stamp's place or the next."""
-        track, own = self.inputs[name], self.timeline.span(stamp)
+    def _revise(self, name: str, stamp: int, change: Callable[[_News], None], news: _News) -> bool:
+        """Whether a step assumed a wrong input. That shows at the stamp's own step or the next."""
+        system, track, own = self._system, self.inputs[name], self.timeline.span(stamp)
         # No dynamics have used the last step's input yet, but its estimate may have used one held.
-        is_used = name in self._immediate and not self.corrects
-        spans = [own, self.timeline.span(own[1])]
-        spans = [s for s in spans if s[1] < self.passed + (is_used and not track.between(*s))]
-        assumed = [track.during(start, end, end - 1) for start, end in spans]
-        misled = stamp < track.stamps[0]
-        if not misled and (changed := change(news)) < self.changed and stamp >= self.floor:
-            self.changed = changed
-        for (start, end), old in zip(spans, assumed, strict=True):
-            misled |= iv.hull(old, track.during(start, end, end - 1)) != old
+        is_used = system.positions[name] in system.immediate_inputs | self._in_noises
+        is_used &= not self._corrects
+        spans = [own, self.timeline.span(own[2])]
+        spans = [s for s in spans if s[2] < self.passed + (is_used and not track.between(*s[::2]))]
+        assumed = [reduce(iv.hull, track.values(span, span[2] - 1)) for span in spans]
+        if not (misled := stamp < track.stamps[0]):
+            change(news)
+            if self._in_noises and isinstance(news, Reading):  # as its step will, or it seems wider
+                self._inputs_at(own, own[1], system.any_dt, self._widest)
+        for span, old in zip(spans, assumed, strict=True):
+            misled |= reduce(iv.hull, track.values(span, span[2] - 1), old) != old
         if misled:
-            self.misled = min(self.misled, own[0])
+            self.revision.misled = min(self.revision.misled, own[0])
         return misled
 
-    def step_data(self, last: int | None, end: int) -> tuple[list[StepData], Values, int]:
-        """The steps from one place to the next that has messages, the outputs' values there, and
-        the first stamp after it."""
-        system, timeline = self._system, self.timeline
-        places, dt = ((end,), system.any_dt) if last is None else timeline.split(last, end)
-        noises, steps, values = system.noises(dt), [], {}
-        for place in places:
-            start, stop = timeline.opening(place), timeline.opening(place + 1)
-            readings, seen, box, lapsed, impossible = {}, -NEVER, [], {}, []
-            for index, (name, output) in enumerate(self._outputs.items()):
-                if output.stamps[-1] >= start and (given := output.between(start, stop)):
-                    reading = given[-1 if self.corrects else 0]
-                    if size := reading.size:
-                        noises = noises._replace(outputs=noises.outputs.copy())
-                        noises.outputs[index] = iv.hull(noises.outputs[index], (-size, size))
-                    readings[index] = less_noise(reading.value, noises.outputs[index], output.shift)
-                    values[name], seen = reading.value, max(seen, reading.stamp)
-            for index, (name, track) in enumerate(self.inputs.items()):
-                value, between, skipped = track.step(last, start, stop, seen, noises.inputs[index])
-                limits = system.limits[position := system.inputs[index]]
-                if between:
-                    lapsed[position] = _within(between, limits) or limits
-                if skipped:
+    def _pace(self, start: int, end: int) -> float:
+        """The data's own time for each step, if messages are missing between two."""
+        pace: float = min([track.missing_beat(end) for track in self.inputs.values()] or [NEVER])
+        pace = pace if end - start > SKIP * pace else NEVER
+        if self.timeline.errs_per_step and (
+            pace < NEVER or stands_out(end - start, self.stamps, end)
+        ):
+            gaps = ordinary_gaps(self.stamps, end)
+            return min(pace, fmean(gaps)) if len(gaps) >= RUN else pace
+        return pace
+
+    def take(self, span: Span, goes_on: bool) -> tuple[int, list[StepData], Values, bool]:
+        """Move on to the next span with messages. Returns its stamp, the steps that lead there,
+        the outputs' values there, and whether the gap was too long to bridge."""
+        timeline, last = self.timeline, self.last if goes_on else None
+        spans, dt, restarts = [span], self._system.any_dt, False
+        read_dt = dt
+        if last and (last[2] < span[0] or not timeline.fixed):
+            start, end = last[1], span[1]
+            pace = NEVER if timeline.fixed else self._pace(start, end)
+            count = timeline.steps_between(start, end, pace)
+            if restarts := count > LONGEST_BRIDGE:
+                last = timeline.span(end - (end - start) * _SETTLING // count)
+                start, count = last[1], _SETTLING
+            spans, dt = timeline.split(start, end, count)
+            # Missing messages are only suspected, so a reading's dt may be the longer one.
+            read_dt = dt if pace == NEVER else (dt[0], min(dt[1] * count, read_dt[1]))
+        steps, noises = [], self._system.noises(dt)
+        if read_dt is not dt:
+            noises = self._system.noises(read_dt)._replace(estimated=noises.estimated)
+        for each in spans:
+            step, values = self._step(last, each, dt, read_dt, noises)
+            steps.append(step)
+            last = each
+        self.last, self.passed = span, span[2]
+        return self._stamp_of(span, values), steps, values, restarts
+
+    def _stamp_of(self, span: Span, values: Values) -> int:
+        """The one nearest the step's time, unless that is a fast topic's, and so another time's."""
+        start, time, end = span
+        given = self.stamps[bisect_left(self.stamps, start) : bisect_left(self.stamps, end)]
+        stamp = time if time in given else min(given, key=lambda each: abs(each - time))
+        tracks = self.tracks.values() if stamp != time and not values else ()
+        return time if any(t.between(start, end) and not t.nearest(span) for t in tracks) else stamp
+
+    def _step(
+        self, last: Span | None, span: Span, dt: Interval, read_dt: Interval, noises: Noises
+    ) -> tuple[StepData, Values]:
+        system, given, seen = self._system, [], span[1]
+        for index, (name, output) in enumerate(self._outputs.items()):
+            if output.stamps[-1] >= span[0] and (reading := output.nearest(span)):
+                given.append((index, name, reading, output.shift))
+                seen = reading.stamp if reading.stamp > seen else seen
+        box, impossible, noises = self._inputs_at(span, seen, read_dt, noises)
+        readings, values, lapsed = {}, {}, {}
+        for index, name, reading, shift in given:
+            if size := reading.size:
+                noises = noises._replace(outputs=noises.outputs.copy())
+                noises.outputs[index] = iv.hull(noises.outputs[index], (-size, size))
+            values[name] = reading.value
+            readings[index] = less_noise(reading.value, noises.outputs[index], shift)
+        for name, track in self.inputs.items():
+            if last and (way := track.on_the_way(last, span)):
+                limits = system.limits[position := system.positions[name]]
+                lapsed[position] = _within(way, limits) or limits
+                if skipped := track.newly_skipped(last[0], span[2]):
                     self.skipped[name] = self.skipped.get(name, 0) + skipped
+        lapsed = lapsed and system.with_followers(lapsed)
+        return StepData(dt, noises, box, lapsed, impossible, readings), values
+
+    def _inputs_at(
+        self, span: Span, seen: int, dt: Interval, noises: Noises
+    ) -> tuple[Box, tuple[str, ...], Noises]:
+        """The inputs at a step, those that read outside their range, and the noises there.
+
+        `noises` hold over the whole ranges. Each round's box holds the true inputs, so the noises
+        over it hold the true ones, and give the next box.
+        """
+        wider = self._ranges
+        for _ in range(_MOST_ROUNDS):
+            box, impossible = [], []
+            for index, (name, track) in enumerate(self.inputs.items()):
+                for reading in track.between(span[0], span[2]) if self._noises_vary else ():
+                    track.bound(reading, noises.inputs[index])
+                value, limits = reduce(iv.hull, track.values(span, seen)), self._ranges[index]
                 box.append((possible := _within(value, limits)) or limits)
                 if not possible:
                     impossible.append(name)
-            lapsed = lapsed and system.with_followers(lapsed)
-            steps.append(StepData(dt, noises, box, lapsed, tuple(impossible), readings))
-            last = place
-        return steps, values, stop
+            if self._in_noises:
+                noises = self._system.noises(dt, box)._replace(estimated=noises.estimated)
+            if impossible or not self._in_noises or not any(map(_shrank, wider, box, self._ranges)):
+                break
+            wider = box
+        return box, tuple(impossible), noises
 
     def forget_before(self, floor: int) -> None:
         """No earlier step will be taken again. Its readings go a batch at a time."""
         self.floor = max(self.floor, floor)
-        if len(self.stamps) > _BATCH and self.stamps[_BATCH] < floor:
-            kept = floor - 2 * self.timeline.width  # a step looks back at the place before it
-            count = bisect_left(self.stamps, floor)
+        spare = (RECENT + 1) * max(1, len(self.tracks))  # messages, whose gaps still tell the pace
+        if len(self.stamps) > 2 * spare and self.stamps[2 * spare] < floor:
+            count = bisect_left(self.stamps, floor) - spare
             del self.stamps[:count], self.arrivals[:count]
             for track in self.tracks.values():
-                track.forget_before(kept)
+                track.forget_before(floor - self.timeline.step)  # a step looks back at the last
 
 
-def _within(value: iv.Interval, limits: iv.Interval) -> iv.Interval | None:
+def _within(value: Interval, limits: Interval) -> Interval | None:
     return iv.meet(value, limits) if iv.overlap(value, limits) else None
+
+
+def _shrank(before: Interval, after: Interval, limits: Interval) -> bool:
+    return iv.width(after) + 1e-9 * iv.width(limits) < 0.99 * iv.width(before)

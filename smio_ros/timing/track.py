@@ -3,15 +3,18 @@
 import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
+from functools import reduce
+from itertools import pairwise
 from typing import NamedTuple
 
 from ..arithmetic import interval as iv
-from ..arithmetic.interval import Interval
+from ..arithmetic.interval import Box, Interval
 from ..model.types import Input, Output
 from ..proof.system import less_noise
-from .beat import SKIP, TRUST_NEEDED, Beat
-from .timeline import LONGEST_BRIDGE, NEVER, Timeline, usable
+from .beat import RECENT, RUN, SKIP, Beat, stands_out
+from .timeline import LONG_AGO, LONGEST_BRIDGE, NEVER, SECOND, Span, Timeline, usable
 
+_HINDSIGHT = 12  # gaps that are judged again when a new beat shows
 _STOPPED = 20  # beats
 
 
@@ -21,9 +24,10 @@ class Reading:
     value: float  # NaN if it is unknown
     size: float  # of the noise bound that it states
     interval: Interval = iv.WHOLE  # with the noise of its own step
-    until: int = NEVER  # when another value may have come unseen
-    skipped: int = 0  # beats missed just before it
-    beat: Beat = Beat(0, 0, 0)  # noqa: RUF009 (it is immutable)
+    until: int = NEVER  # from when another value may have come unseen
+    beat: Beat = Beat()  # noqa: RUF009 (it is immutable)
+    expected: int = 0  # the gap before it, if no message was lost. 0 if that cannot be told.
+    is_crowded: bool = False  # its tick has other values too, or may have had
 
 
 class Doubt(NamedTuple):
@@ -34,11 +38,20 @@ class Doubt(NamedTuple):
     value: float = math.nan
 
 
+@dataclass(slots=True)
+class Revision:
+    """How far back the steps that have been taken are out of date."""
+
+    changed: int = NEVER  # the first stamp whose step has other data by now
+    suspected: int = NEVER  # the first at which they held an input that may have been another
+    misled: int = NEVER  # the first at which they are known to have held a wrong one
+
+
 class Track:
     """It starts with an unknown value, or else with the earliest reading that is remembered."""
 
     def __init__(self, signal: Input | Output) -> None:
-        self.stamps, self.readings = [-NEVER], [Reading(-NEVER, math.nan, 0.0)]
+        self.stamps, self.readings = [LONG_AGO], [Reading(LONG_AGO, math.nan, 0.0)]
         self.shift = abs(signal.source.offset) + math.pi * getattr(signal, "wrap", False)
 
     def between(self, start: int, end: int) -> list[Reading]:
@@ -51,136 +64,166 @@ class Track:
         return index
 
     def forget_before(self, stamp: int) -> None:
-        count = max(0, bisect_left(self.stamps, stamp) - 1)
+        count = max(0, bisect_left(self.stamps, stamp) - RECENT - 1)
         del self.stamps[:count], self.readings[:count]
+
+    def nearest(self, span: Span) -> Reading | None:
+        """The usable reading that is nearest a step's time. There is none if the topic is so fast
+        that one should have been nearer."""
+        start, time, end = span
+        best, miss = None, NEVER
+        for reading in self.between(start, end):
+            if abs(reading.stamp - time) <= miss and usable(abs(reading.value) + reading.size):
+                best, miss = reading, abs(reading.stamp - time)
+        # The nearest of a steady topic is half a gap away at most, and jitter adds a little.
+        return (
+            None if best and miss and stands_out(2.5 * miss, self.stamps, best.stamp + 1) else best
+        )
 
 
 class InputTrack(Track):
     """How long a value holds follows from the stamps and the doubts, in any order of coming."""
 
-    def __init__(self, signal: Input, noise: Interval, observed: bool, timeline: Timeline) -> None:
+    def __init__(self, signal: Input, timeline: Timeline, revision: Revision) -> None:
         super().__init__(signal)
-        self.observed = observed  # an output can narrow it
-        self._noise, self._timeline, self._steady = noise, timeline, TRUST_NEEDED[signal.sent]
-        self._timeout = None if signal.timeout is None else timeline.places_in(signal.timeout)
+        self._timeline, self._revision, self._sent = timeline, revision, signal.sent
+        unit = timeline.step if timeline.fixed else 1
+        self._timeout = (
+            signal.timeout is not None and int(signal.timeout * SECOND / unit + 1e-6) + 1
+        )
+        self._first_beat = unit * (signal.sent == "steadily")  # until a gap shows its own
         self._doubts: list[Doubt] = []
-        self._counted = -NEVER  # the stamp up to which skipped beats have been told
-        self.readings[0].beat = Beat(timeline.step, timeline.step, 0)
-        self._review(1)
+        self._now = LONG_AGO  # by when the next value has not come
+        self._counted = LONG_AGO  # the stamp up to which skipped beats have been told
 
-    def add(self, reading: Reading) -> int:
-        """Returns the earliest stamp at which the input is now another. So does `doubt`."""
-        self._bound(reading, self._noise)
-        before, gap = self.readings[-1], reading.stamp - self.stamps[-1]
-        if 0 < gap <= SKIP * before.beat.usual and not self._doubts:  # the usual case of `_review`
-            self.stamps.append(reading.stamp)
-            self.readings.append(reading)
-            _, soonest, trust = reading.beat = before.beat.after(gap)
-            reading.until = reading.stamp + soonest if trust >= self._steady else NEVER
-            moved, before.until = before.until, NEVER
-        else:
-            moved = self._review(self.insert(reading))
-        return moved if moved < reading.stamp else reading.stamp
-
-    def doubt(self, doubt: Doubt) -> int:
-        first = bisect_right(self.stamps, doubt.start)
-        if self._doubts and self.stamps[first - 1] <= self._doubts[-1].start <= doubt.start:
-            start, end, value = self._doubts.pop()  # no reading is between them, so one will do
-            doubt = Doubt(start, max(end, doubt.end), value if value == doubt.value else math.nan)
-        self._doubts.append(doubt)
-        return self._review(first)
-
-    def forget_before(self, stamp: int) -> None:
-        super().forget_before(stamp)
-        self._doubts = [doubt for doubt in self._doubts if doubt.end >= self.stamps[0]]
-
-    def _bound(self, reading: Reading, noise: Interval) -> None:
+    def bound(self, reading: Reading, noise: Interval) -> None:
         if usable(abs(reading.value) + reading.size):
             noise = iv.hull(noise, (-reading.size, reading.size)) if reading.size else noise
             reading.interval = less_noise(reading.value, noise, self.shift)
 
-    def _review(self, first: int) -> int:
-        """Follow the beat from a reading on. Returns the earliest `until` that this moved."""
-        moved, before = NEVER, self.readings[first - 1]
-        for reading in [*self.readings[first:], None]:
-            gap = reading.stamp - before.stamp if reading else NEVER
-            beat, until, doubted = before.beat, NEVER, False
-            if skips := beat.trust >= self._steady and gap > SKIP * beat.usual:
-                until = before.stamp + beat.soonest
-            for start, end, value in self._doubts:
-                if before.stamp <= end and start < before.stamp + gap:
-                    doubted = True  # so this gap is explained, and says nothing of the beat
-                    if value != before.value:
-                        until = min(until, max(start, before.stamp) + 1)
-                    elif reading and self._timeline.fixed:
-                        until = min(until, reading.stamp - 1)  # it may share the next one's tick
-            if until != before.until:
-                moved, before.until = min(moved, until, before.until), until
-            if reading:
-                counts = beat.trust and skips and not doubted and usable(before.value)
-                reading.skipped = round(gap / beat.usual) - 1 if counts else 0
-                votes = gap and before.stamp > -NEVER and not doubted
-                reading.beat = beat.after(gap) if votes else beat
-                before = reading
-        return moved
+    def add(self, reading: Reading) -> None:
+        index = self.insert(reading)
+        reading.until = max(self.readings[index - 1].until, reading.stamp + 1)  # as steps had it
+        self._revision.changed = min(self._revision.changed, reading.stamp)
+        self._review(index)
+
+    def doubt(self, doubt: Doubt) -> None:
+        first = bisect_right(self.stamps, doubt.start)
+        if self._doubts and self.stamps[first - 1] <= self._doubts[-1].start <= doubt.start:
+            start, end, value = self._doubts.pop()  # no reading is between them, so one will do
+            doubt = Doubt(start, max(end, doubt.end), value if value == doubt.value else math.nan)
+        self._doubts = [*(each for each in self._doubts if each.end >= self.stamps[0]), doubt]
+        self._review(first)
+
+    def reach(self, time: int) -> None:
+        """The data have come to this time, so the next value may be overdue."""
+        if time > self._now:
+            self._now = time
+            if time > self.stamps[-1]:
+                self._settle(self.readings[-1], None)
+
+    def _review(self, first: int) -> None:
+        """Judge each gap from a reading on: by the beat before it, or a faster one soon after."""
+        readings, period = self.readings, self._timeline.step
+        oldest = first = first if first + 1 >= len(readings) else max(1, first - _HINDSIGHT)
+        for index in range(first, len(readings)):
+            before, reading = readings[index - 1], readings[index]
+            gap, beat = reading.stamp - before.stamp, before.beat
+            is_doubted = bool(self._doubts and self._doubts_after(before, reading.stamp))
+            reading.beat, reading.expected = beat, beat.usual
+            reading.is_crowded = gap < 0.75 * period or 0 < beat.usual < 0.9 * period or is_doubted
+            if gap and before.stamp > LONG_AGO and not is_doubted and self._sent != "on_change":
+                new = reading.beat = beat.after(gap, self._sent == "steadily")
+                if new.usual and (new.run != beat.run + 1 if new.run else not new.trust):
+                    oldest = min(oldest, start := max(1, index - _HINDSIGHT))
+                    self._look_back(readings[start - 1 : index], new.usual)
+        for index in range(oldest, len(readings)):
+            self._settle(readings[index - 1], readings[index])
+        self._settle(readings[-1], None)
+
+    def _look_back(self, readings: list[Reading], usual: int) -> None:
+        """A new beat has shown. It may have begun before, except where the last one was plain."""
+        for before, reading in pairwise(readings):
+            if reading.beat.run < RUN and usual < (reading.expected or NEVER):
+                reading.expected = usual
+                self._revision.changed = min(self._revision.changed, before.until)
+
+    def _doubts_after(self, reading: Reading, end: int) -> list[Doubt]:
+        return [each for each in self._doubts if reading.stamp <= each.end and each.start < end]
+
+    def _settle(self, reading: Reading, following: Reading | None) -> None:
+        """Nothing tells when a lost value was sent, so a suspected loss covers the whole gap."""
+        stamp, until, revision = reading.stamp, NEVER, self._revision
+        if following:
+            usual = following.expected or (0 if reading.beat.gaps else self._first_beat)
+            until = stamp + 1 if 0 < SKIP * usual < following.stamp - stamp else NEVER
+        elif self._now > stamp and (usual := reading.beat.usual or self._first_beat):
+            earliest, latest = reading.beat.on_time(usual)
+            until = stamp + (1 if self._now - stamp > latest else earliest)
+        if self._doubts:
+            for doubt in self._doubts_after(reading, following.stamp if following else NEVER):
+                if doubt.value != reading.value:
+                    until = min(until, max(doubt.start, stamp) + 1)
+        if until != reading.until and stamp > LONG_AGO:
+            revision.changed = min(revision.changed, until, reading.until)
+            revision.suspected = min(revision.suspected, until if until < reading.until else NEVER)
+            reading.until = until
 
     def _holds(self, reading: Reading, end: int) -> bool:
-        place, timeout = self._timeline.place, self._timeout
-        fresh = timeout is None or place(end - 1) - place(reading.stamp) <= timeout
-        return fresh and reading.until >= end
+        if not self._timeout or reading.until < end:
+            return reading.until >= end
+        return self._timeline.place(end - 1) - self._timeline.place(reading.stamp) < self._timeout
 
-    def during(self, start: int, end: int, seen: int) -> Interval:
-        """The input at the place with the stamps from `start` up to `end`, as outputs up to the
-        stamp `seen` find it: the hull of its readings there, or else the one held."""
+    def values(self, span: Span, seen: int = LONG_AGO) -> Box:
+        """Each value that the input may have at a step, as outputs up to `seen` find it. A lone
+        one is its tick's. Where they crowd, the one before lasts until the next one's stamp."""
+        start, time, end = span
+        first, stop = bisect_left(self.stamps, start), bisect_left(self.stamps, end)
+        last = self.readings[stop - 1]
+        if first == stop:
+            return [last.interval if self._holds(last, end) else iv.WHOLE]
+        if last.until <= seen:
+            return [iv.WHOLE]
+        values = [each.interval for each in self.readings[first:stop]]
+        if last.stamp > time and (last.is_crowded or len(values) > 1):
+            for before, reading in pairwise(self.readings[first - 1 : stop]):
+                if reading.stamp > time:
+                    values.append(
+                        before.interval if self._holds(before, reading.stamp) else iv.WHOLE
+                    )
+        return values
+
+    def on_the_way(self, last: Span, span: Span) -> Interval | None:
+        """The input from one step to the next, unless that is the one value of the first."""
+        start, time, end = span
         first = bisect_left(self.stamps, start)
-        before, value = self.readings[first - 1], None
-        for reading in self.readings[first : bisect_left(self.stamps, end, first)]:
-            if before.until < reading.stamp:  # the last value that was lost may be from this place
-                usual, soonest, trust = before.beat
-                skips = trust >= self._steady and reading.stamp - before.stamp > SKIP * usual
-                room = soonest if skips and before.until == before.stamp + soonest else 1
-                if value or reading.stamp - room >= start:
-                    return iv.WHOLE
-            before, value = reading, iv.hull(value, reading.interval) if value else reading.interval
-        if value:
-            return value if before.until > seen else iv.WHOLE
-        return before.interval if self._holds(before, end) else iv.WHOLE
-
-    def step(
-        self, last: int | None, start: int, end: int, seen: int, noise: Interval
-    ) -> tuple[Interval, Interval | None, int]:
-        """The input at a step. The input on the way from the place `last`, if that need not be the
-        one value that the outputs saw there. And how many beats are newly found missed."""
-        first, skipped = bisect_left(self.stamps, start), 0
-        for reading in (given := self.readings[first : bisect_left(self.stamps, end, first)]):
-            if 0 < reading.skipped < LONGEST_BRIDGE and reading.stamp > self._counted:
-                skipped, self._counted = skipped + reading.skipped, reading.stamp
-            if noise != self._noise:
-                self._bound(reading, noise)
-        held = self._holds(before := self.readings[first - 1], start)
-        if (
-            not (held or given)
-            and self._counted <= before.stamp
-            and self._has_stopped(before, start)
-        ):
-            skipped, self._counted = 1, before.stamp + 1  # no next value may come to tell of it
-        is_usual = len(given) == 1 and before.until >= given[0].stamp and given[0].until > seen
-        value = given[0].interval if is_usual else self.during(start, end, seen)
-        if last is None or (held and not self.observed):
-            return value, None, skipped
-        return value, self._on_the_way(last, before, held), skipped
-
-    def _has_stopped(self, last: Reading, now: int) -> bool:
-        usual, _, trust = last.beat
-        is_steady = trust >= max(1, self._steady) and not self._doubts  # or a loss explains it
-        return is_steady and _STOPPED < (now - last.stamp) / usual < LONGEST_BRIDGE
-
-    def _on_the_way(self, last: int, before: Reading, is_held: bool) -> Interval | None:
-        start, end = self._timeline.opening(last), self._timeline.opening(last + 1)
-        value, are_several = self.during(start, end, seen=-NEVER), len(self.between(start, end)) > 1
-        if value == iv.WHOLE:  # only a tick that was never given a value has just one unknown
-            is_one = self._timeline.fixed and before.interval == iv.WHOLE and not are_several
-            return value if self.observed and not is_one else None
-        if not is_held:
+        if not self._holds(before := self.readings[first - 1], start):
             return iv.WHOLE
-        return value if are_several else None
+        is_lone = before.stamp <= last[1] and self.stamps[first - 2] < last[0]
+        values = [before.interval] if is_lone else self.values(last)
+        early = self.between(start, time) if start < time else []
+        if early and (early[0].is_crowded or len(self.between(start, end)) > 1):
+            values += [
+                each.interval if each.until >= time else iv.WHOLE for each in (before, *early)
+            ]
+        return reduce(iv.hull, values) if len(values) > 1 or values[0] == iv.WHOLE else None
+
+    def missing_beat(self, stamp: int) -> int:
+        """The gap between the values that are missing before a stamp, if any are."""
+        index = bisect_left(self.stamps, stamp)
+        last, following = self.readings[index - 1], self.readings[index : index + 1]
+        usual = following[0].expected if following else last.beat.usual
+        return usual if last.until < stamp < last.stamp + LONGEST_BRIDGE * usual else NEVER
+
+    def newly_skipped(self, start: int, end: int) -> int:
+        """How many beats were skipped between two stamps, that nothing explains or has told."""
+        skipped, given = 0, self.between(start, end)
+        readings = [self.readings[bisect_left(self.stamps, start) - 1], *given]
+        for before, stamp in zip(readings, [*(each.stamp for each in given), end], strict=True):
+            beats = round((stamp - before.stamp) / self.missing_beat(stamp))
+            if beats > 1 and usable(before.value) and not self._doubts_after(before, stamp):
+                if stamp < end and stamp > self._counted:
+                    skipped, self._counted = skipped + beats - 1, stamp
+                elif beats > _STOPPED and before.stamp >= self._counted:  # no next one may tell
+                    skipped, self._counted = skipped + 1, before.stamp + 1
+        return skipped

@@ -153,10 +153,10 @@ def test_a_later_value_under_the_stamp_of_a_nan_is_frozen():
     assert Cause.FROZEN_STAMP in result.drops and result.estimates[-1].lower[0] == -50
 
 
-def test_an_input_that_loses_every_second_message_or_stops_is_not_held():
-    times = [*range(0, 1000, 100), *range(1000, 9000, 200)]
+def test_an_input_that_loses_every_third_message_or_stops_is_not_held():
+    times = [t for t in range(0, 8900, 100) if t < 1000 or t % 300 != 200]
     inputs = [Packet("v", START + t * MS, START + t * MS, {"v": 0.0}, {}) for t in times]
     stamps = [START + t * MS for t in range(8950, 13_000, 100)]
     result = Run(CART, inputs + [Packet("pos", t, t, {}, {"pos": 0}) for t in stamps])
     assert next(e for e in result.estimates if e.time > 8.9).inputs == [(-2, 2)]
-    assert result.drops[Cause.SKIPPED_BEAT] == 39 + 1
+    assert result.drops[Cause.SKIPPED_BEAT] == 26 + 1
