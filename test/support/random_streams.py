@@ -1,31 +1,36 @@
-"""Small random models with untidy message streams, and a plant that shares no observer code.
+"""A plant that runs in continuous time and knows nothing of steps, and its untidy messages.
 
-The plant is x' = u + h(u), with h(u) = sin(u)/2 if the model has an unknown.
+It is a mass, perhaps on a spring: p'' = -omega**2*p + u + h(u). The force u changes whenever a
+command is sent, whether or not that arrives. Times are whole nanoseconds from the first message.
 """
 
 import functools
-import itertools
 import math
 import random
+from bisect import bisect_right
 from typing import NamedTuple
 
 from smio_ros.timing.packet import Packet
 
 from . import model_of
 
-MS = 10**6
-START = 1_700_000_000 * 10**9
-PERIOD = 100 * MS
-LATENCY = 440 * MS  # just within the default max_latency
+MS, SECOND = 10**6, 10**9
+START = 1_700_000_000 * SECOND
+PERIOD = 40 * MS
+CREEP = 0.01  # of a third state, per second. The model bounds it for each step, not by dt.
 
 
 class Kind(NamedTuple):
+    """What the model file says."""
+
     fixed: bool
-    timeout: int | None  # milliseconds
-    noise: str  # of the input
+    omega: int
     sent: str
+    noise: str  # of the input
+    timeout: bool
     unknown: bool
     feedthrough: bool
+    creeps: int  # the longest that the model's noise allows a step to be, or 0 for no creep
 
     def h(self, u):
         return math.sin(u) / 2 * self.unknown
@@ -33,149 +38,186 @@ class Kind(NamedTuple):
 
 @functools.cache
 def model_for(kind):
-    timeout = f", timeout: {kind.timeout / 1000}" if kind.timeout else ""
-    rate = "u + d" if kind.unknown else "u"
+    """It is exact for a force that is held."""
+    f, w = "(u + d)" if kind.unknown else "u", kind.omega
+    p, v = f"p + dt*v + dt**2/2*{f}", f"v + dt*{f}"
+    if w:
+        cos, sin = f"cos({w}*dt)", f"sin({w}*dt)"
+        p = f"{cos}*p + {sin}/{w}*v + (1 - {cos})/{w * w}*{f}"
+        v = f"-{w}*{sin}*p + {cos}*v + {sin}/{w}*{f}"
+    creep = f"  c: {{range: [-9, 9], next: c, noise: {CREEP * kind.creeps / SECOND}}}\n"
+    timeout = ", timeout: 0.3" * kind.timeout
     return model_of(
-        f"{'period: 0.1' if kind.fixed else 'max_step: 0.125'}\n"
-        f"states: {{x: {{range: [-20, 20], initial: 0, next: x + dt*({rate}), noise: 1e-8}}}}\n"
-        f"inputs: {{u: {{range: [-1, 1], noise: {kind.noise}, sent: {kind.sent}{timeout}}}}}\n"
+        f"{'period: 0.04' if kind.fixed else 'max_step: 0.1'}\nstates:\n"
+        f"  p: {{range: [-999, 999], initial: 0, next: {p}, noise: 1e-7*dt}}\n"
+        f"  v: {{range: [-99, 99], initial: 1, next: {v}, noise: 1e-7*dt}}\n"
+        + creep * bool(kind.creeps)
+        + f"inputs: {{u: {{range: [-1, 1], noise: {kind.noise}, sent: {kind.sent}{timeout}}}}}\n"
         + "unknowns: {d: {kind: static, range: [-1, 1], lipschitz: {u: 0.5}}}\n" * kind.unknown
-        + "outputs:\n  y: {value: x, noise: 0.002}\n"
-        + f"  z: {{value: {rate}, noise: 0.001}}\n" * kind.feedthrough
+        + "outputs:\n  y: {value: p, noise: 0.0002}\n"
+        + "  odometer: {value: c, noise: 1e-6}\n" * bool(kind.creeps)
+        + f"  z: {{value: {f}, noise: 0.001 + 0.01*abs(u)}}\n".replace(
+            " + 0.01*abs(u)", " + 0.01*abs(u)" * ("abs" in kind.noise)
+        )
+        * kind.feedthrough
         + "observer: {horizon: 3}"
     )
 
 
-class Event(NamedTuple):
+class Plant:
+    def __init__(self, kind, forces):
+        """`forces` gives u from each time on."""
+        self._kind, self.times, self.forces = kind, [*forces], [*forces.values()]
+        self._states = [(0.0, 1.0)]
+        for index, time in enumerate(self.times[1:]):
+            self._states.append(self._moved(index, time))
+
+    def _moved(self, index, time):
+        (p, v), u, w = self._states[index], self.forces[index], self._kind.omega
+        force, t = u + self._kind.h(u), (time - self.times[index]) / SECOND
+        if not w:
+            return p + v * t + force * t * t / 2, v + force * t
+        swing = complex(p - force / w**2, -v / w) * complex(math.cos(w * t), math.sin(w * t))
+        return force / w**2 + swing.real, -w * swing.imag
+
+    def at(self, time):
+        index = bisect_right(self.times, time) - 1
+        (p, v), u = self._moved(index, time), self.forces[index]
+        return {"p": p, "v": v, "c": CREEP * time / SECOND, "u": u, "d": self._kind.h(u)}
+
+
+class Sent(NamedTuple):
     time: int
-    name: str
-    value: float
-    size: float  # of the noise that it states, or 0
-    fate: str  # sent, lost, reported (as lost), zero, frozen, future or stale
+    fate: str  # sent, lost, reported (as lost), or the fault of its stamp
+    packet: Packet
 
 
 class Scenario:
-    """`truth` gives x and the inputs that may be called true at each step's time."""
+    """`pattern` is how the input is sent, and `trouble` what happens on the way."""
 
     def __init__(self, seed):
         rng = self.rng = random.Random(seed)
-        self.kind = Kind(
-            fixed=rng.random() < 0.5,
-            timeout=rng.choice([None, None, 50, 100, 250]),
-            noise=rng.choice(["0", "0.01", "0.2*dt"]),
-            sent=rng.choice(["auto", "auto", "steadily", "on_change"]),
-            unknown=rng.random() < 0.4,
-            feedthrough=rng.random() < 0.4,
+        fixed = rng.random() < 0.4
+        self.pattern = rng.choice(["steady", "steady", "new rate", "bursts", "on change"])
+        self.has_beat = self.pattern in ("steady", "new rate")
+        beats = [PERIOD // 4, PERIOD, 3 * PERIOD] if fixed else [10 * MS, 30 * MS, 150 * MS]
+        self._beat = rng.choice(beats)
+        self._jitter = 0 if fixed else rng.choice([0, 0.1])
+        self._output_beat = rng.choice(beats if fixed else [17 * MS, 70 * MS, 300 * MS])
+        self.end = min(200 * min(self._beat, self._output_beat), 8 * SECOND) + 2 * SECOND
+        self.trouble = rng.choice(
+            ["none", "disorder", "disorder", "stall", "stall", "bad stamp", "late start"]
         )
-        self.model, self.ticks = model_for(self.kind), rng.randint(8, 24)
+        self.is_table = self.trouble in ("none", "disorder", "late start") and rng.random() < 0.3
+        self.has_header = self.is_table or self.trouble not in ("none", "stall")
+        self.has_header |= fixed or rng.random() < 0.4
+        self.loses = self.has_beat and self.trouble != "bad stamp" and rng.random() < 0.75
+        creeps = not fixed and (self.pattern, self.trouble) == ("steady", "none")
+        self.kind = Kind(
+            fixed=fixed,
+            omega=rng.choice([0, 12]),
+            sent=rng.choice(["auto", "steadily" if self.has_beat else "on_change"]),
+            noise=rng.choice(["0", "0.001", "0.001 + 0.1*dt", "0.02*abs(u)"]),
+            timeout=rng.random() < 0.2,
+            unknown=rng.random() < 0.2,
+            feedthrough=rng.random() < 0.2,
+            creeps=creeps and 2 * min(self._beat, self._output_beat, 100 * MS),
+        )
+        self.model = model_for(self.kind)
         self.settings = {"max_delay": rng.choice([0, 0.03, 0.1])}
-        self.is_table = rng.random() < 0.15
-        self.events = self._measured(self._schedule())
-        self.packets = self._delivered()
-        # Where the fate of a message depends on the order, only the truth can be asked for.
-        self.is_comparable = self._is_fenced and all(e.fate != "stale" for e in self.events)
+        self.receiver = rng.choice([0, 0, 10**17])  # how far its clock is from the stamps'
+        self.commands = self._commands()
+        self.plant = Plant(self.kind, self._forces())
+        self.sent = sorted(self._delivered(), key=lambda each: each.packet.arrival)
 
-    def _schedule(self):
-        """When each signal is read, and what becomes of that."""
+    def _commands(self):
+        """The fate of each, by the time that it is sent."""
+        rng, beat, fixed = self.rng, self._beat, self.kind.fixed
+        size, change = rng.choice([2, 3, 8]), rng.randint(25, 60)
+        factor = rng.choice([2, 3] if fixed else [2, 1.7, 0.5, 0.3])
+        share, outage = rng.choice([0, 0.05, 0.15]), rng.randint(12, 60)
+        lost = {*range(outage, outage + rng.randint(1, 25))}
+        if rng.random() < 0.3:
+            lost |= {*range(1, rng.randint(2, 10))}  # before any beat has shown
+        fates, time, count = {}, 0, 0
+        while time < self.end:
+            # A beat must show before a loss can, so some messages come at each new rate.
+            is_changing = self.pattern == "new rate" and change - 2 <= count < change + 14
+            shows = is_changing or (count < 20 and (count > 9 or count not in lost))
+            is_lost = self.loses and not shows and (count in lost or rng.random() < share)
+            fates[time], count = (
+                "lost" if is_lost and time < self.end - SECOND else "sent",
+                count + 1,
+            )
+            gap = beat * (factor if self.pattern == "new rate" and count > change else 1)
+            if self.pattern == "bursts":
+                gap = MS if count % size else 5 * PERIOD - (size - 1) * MS
+            elif self.pattern == "on change":
+                gap = PERIOD * rng.randint(1, 12) if fixed else rng.uniform(1, 400) * MS
+            time += round(gap * (1 + self._jitter * rng.uniform(-1, 1)))
+        if self.trouble == "bad stamp":
+            fault = rng.choice(["reported", "zero", "frozen", "future", "stale"])
+            fates[rng.choice([*fates][2:-2])] = fault
+        return fates
+
+    def _forces(self):
+        """A command that has timed out gives way to anything."""
+        rng, forces = self.rng, {}
+        for time, following in zip(self.commands, [*self.commands, 2 * self.end][1:], strict=True):
+            forces[time] = rng.choice([-1, 1, 0.5, rng.uniform(-1, 1)]) * rng.uniform(0.98, 0.99)
+            if self.kind.timeout:
+                for later in range(time + 8 * PERIOD, following, PERIOD):
+                    forces[later] = rng.uniform(-1, 1)
+        return forces
+
+    def _read(self, value, noise):
+        return value + noise * self.rng.choice([-0.999, 0.999, self.rng.uniform(-1, 1)])
+
+    def _measured(self):
         rng, kind = self.rng, self.kind
-        steady = kind.sent == "steadily" or (kind.sent == "auto" and rng.random() < 0.6)
-        beat = rng.choice([PERIOD // 2 - 5 * MS, PERIOD, 2 * PERIOD])
-        grid = rng.choice([1, 10 * MS, 50 * MS])  # a coarse one puts steps right on the timeouts
-        end, times = self.ticks * PERIOD, []
-        quiet = range(q := rng.randint(2, 30), q + rng.randint(1, 6))  # ticks with no output
-
-        def within(tick):
-            return tick * PERIOD + int(rng.uniform(-45, 45) * MS / grid) * grid * (tick > 0)
-
-        if steady:
-            inputs = list(range(0, end - PERIOD // 2, beat))
-        else:
-            counts = [rng.choice([0, 0, 1, 1, 2, 3]) for _ in range(self.ticks)]
-            inputs = sorted({within(k) for k, count in enumerate(counts) for _ in range(count)})
-        lost = range(first := rng.randint(8, 30), first + rng.randint(1, 3)) if steady else ()
-        odd = rng.randint(2, 30)
-        fate = rng.choice(["reported", "zero", "frozen", "future", "stale"])
-        for n, time in enumerate(inputs):
-            is_odd = n == odd < len(inputs) - 1 and not (lost and lost.start <= n + 1)
-            times.append((time, "u", "lost" if n in lost else fate if is_odd else "sent"))
-        for tick in range(self.ticks):
-            for name in "yz" if kind.feedthrough else "y":
-                if (tick, name) == (0, "y") or (tick not in quiet and rng.random() < 0.6):
-                    times.append((within(tick), name, "sent"))
-        return sorted([*times, (end, "y", "sent")])
-
-    def _measured(self, schedule):
-        """Run the plant. An input that has timed out goes anywhere."""
-        rng, kind = self.rng, self.kind
-        self.truth, events = {}, []
-        x, u, given, now, gap = 0.0, rng.uniform(-1, 1), 0, 0, PERIOD
-        timeout = kind.timeout * MS if kind.timeout else math.inf
-        for place, group in itertools.groupby(schedule, key=lambda each: self.place(each[0])):
-            group = list(group)
-            while now < place:
-                if kind.fixed:
-                    reached, stale = now + PERIOD, now + PERIOD - given > timeout
-                else:
-                    reached = min(place, given + timeout) if now < given + timeout else place
-                    u, stale = rng.uniform(-1, 1) if now >= given + timeout else u, False
-                x += (reached - now) / 1e9 * (u + kind.h(u))
-                gap, now = reached - now, reached
-                u = rng.uniform(-1, 1) if stale else self._held if kind.fixed else u
-            values = [self._value(u) for _, name, _ in group if name == "u"]
-            readings, seen = iter(values), [*values] or [u]
-            for time, name, fate in group:
-                size = 0.05 * (rng.random() < 0.1)
-                # With one value in a tick it is that tick's; with more, an output finds any so far.
-                count = sum(n == "u" and t <= time for t, n, _ in group)
-                met = rng.choice(seen[: max(1, count)])
-                least = min(gap, 60 * MS) / 1e9
-                true, noise = {
-                    "u": (None, {"0": 0, "0.01": 0.01, "0.2*dt": 0.2 * least}[kind.noise]),
-                    "y": (x, 0.002),
-                    "z": (met + kind.h(met), 0.001),
-                }[name]
-                true = next(readings) if name == "u" else true
-                error = max(noise, size) * rng.choice([-0.999, 0.999, rng.uniform(-1, 1)])
-                events.append(Event(time, name, true + error, size, fate))
-            self.truth[place] = x, seen
-            if values:
-                u, self._held, given = rng.choice(values), values[-1], place
-            else:
-                self._held = u
-        return events
-
-    def _value(self, last):
-        return self.rng.choice([last, -0.9, 0.9, self.rng.uniform(-1, 1)])
-
-    def place(self, time):
-        return (time + PERIOD // 2) // PERIOD * PERIOD if self.kind.fixed else time
+        for time, fate in self.commands.items():
+            u = self.plant.at(time)["u"]
+            noise = {"0": 0, "0.02*abs(u)": 0.02 * abs(u)}.get(kind.noise, 0.001)
+            stated = {"u": 0.005} if rng.random() < 0.05 else {}
+            value = self._read(u, max(noise, stated.get("u", 0)))
+            yield Sent(time, fate, Packet("u", START + time, 0, {"u": value}, {}, stated))
+        quiet = range(first := rng.randrange(self.end // 2, self.end), first + 400 * MS)
+        first = PERIOD if self.trouble == "late start" else 0
+        for time in range(first, self.end, self._output_beat):
+            true = self.plant.at(time)
+            values = {"y": self._read(true["p"], 0.0002)}
+            if kind.creeps:
+                values["odometer"] = true["c"]
+            if kind.feedthrough:
+                noise = 0.001 + 0.01 * abs(true["u"]) * ("abs" in kind.noise)
+                values["z"] = self._read(true["u"] + true["d"], noise)
+            is_lost = (
+                self.loses
+                and SECOND < time < self.end - SECOND
+                and (time in quiet or rng.random() < 0.05)
+            )
+            yield Sent(
+                time, "lost" if is_lost else "sent", Packet("y", START + time, 0, {}, values)
+            )
 
     def _delivered(self):
-        """Packets with their arrivals. One with no use for its stamp is on time."""
-        rng, packets = self.rng, []
-        share = rng.choice([0.05, 0.3, 0.9])
-        odd = next((e.time for e in self.events if e.fate not in ("sent", "lost")), None)
-        # Unless it is fenced, a message with a bad stamp may overtake earlier ones.
-        reported = any(e.fate == "reported" for e in self.events)
-        self._is_fenced = odd is None or reported or self.is_table or rng.random() < 0.7
-        last = last_value = 0
-        for event in self.events:
-            time, name, value, size, fate = event
-            delay = rng.randrange(LATENCY) if rng.random() < share else 0
-            if (time == 0 and self.kind.fixed) or time == self.ticks * PERIOD:
-                delay = 0 if time == 0 else 3 * 10**9
-            if name == "u" and odd is not None and time <= odd:
-                delay = min(delay, odd - time) if self._is_fenced or time == odd else delay
-            # The same stamp with the same value cannot be told from one message sent twice.
-            if fate == "frozen" and (not self._is_fenced or value == last_value):
-                fate = "zero"
-            stamp = {"zero": 0, "frozen": START + last, "future": START + 10**13}.get(fate)
+        rng, last = self.rng, 0
+        share = rng.choice([0.02, 0.1]) * (self.trouble == "disorder")
+        stalled = rng.choice(["y", "y", "uy", "u"] if self.has_header else ["y"])
+        since, length = rng.randrange(SECOND, self.end // 2), rng.uniform(0.5, 4) * SECOND
+        pace = rng.choice([0, 0.3, 0.6])  # of the arrivals, while it catches up
+        length = min(length, (self.end - SECOND - since) * (1 - pace))
+        for time, fate, packet in self._measured():
+            delay = rng.randrange(400 * MS) if time > 200 * MS and rng.random() < share else 0
+            if self.trouble == "stall" and packet.topic in stalled and time >= since:
+                delay = max(0, round(length - (time - since) * (1 - pace)))
+            elif self.trouble == "late start" and time == 0:
+                delay = rng.randrange(50 * MS, 440 * MS)
+            elif fate in ("future", "zero"):  # its arrival, in order, is all that dates it
+                delay = rng.randrange(min(t for t in self.commands if t > time) - time) % (80 * MS)
             delay = rng.randint(600, 1500) * MS if fate == "stale" else delay
-            if name == "u" and fate != "lost":
-                last, last_value = time, value
-            sides = ({name: value}, {}) if name == "u" else ({}, {name: value})
-            stamp = START + time if stamp is None else stamp
-            packet = Packet(name, stamp, START + time + delay, *sides, {name: size} if size else {})
-            if fate != "lost":
-                packets.append((event, packet))
-        return packets
+            stamps = {"zero": 0, "frozen": START + last, "future": START + 1000 * SECOND}
+            stamp, last = stamps.get(fate, packet.stamp), time
+            stamp = stamp if self.has_header or packet.outputs else None
+            arrival = START + self.receiver + time + delay
+            yield Sent(time, fate, packet._replace(stamp=stamp, arrival=arrival))
