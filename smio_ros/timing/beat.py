@@ -52,7 +52,7 @@ def ordinary_gaps(stamps: list[int], end: int) -> list[int]:
 
 def stands_out(gap: float, stamps: list[int], end: int) -> bool:
     """Whether a gap so long would have lost a message, by the stamps before `end`."""
-    is_long = gap > SKIP * min(_gaps_before(stamps, end, 3), default=gap)  # which is quick to see
+    is_long = gap > SKIP * min(_gaps_before(stamps, end, 8), default=gap)  # which is quick to see
     return is_long and gap > SKIP * max(ordinary_gaps(stamps, end))
 
 
