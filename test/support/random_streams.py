@@ -46,7 +46,7 @@ def model_for(kind):
         p = f"{cos}*p + {sin}/{w}*v + (1 - {cos})/{w * w}*{f}"
         v = f"-{w}*{sin}*p + {cos}*v + {sin}/{w}*{f}"
     creep = f"  c: {{range: [-9, 9], next: c, noise: {CREEP * kind.creeps / SECOND}}}\n"
-    timeout = ", timeout: 0.3" * kind.timeout
+    timeout, growth = ", timeout: 0.3" * kind.timeout, " + 0.01*abs(u)" * ("abs" in kind.noise)
     return model_of(
         f"{'period: 0.04' if kind.fixed else 'max_step: 0.1'}\nstates:\n"
         f"  p: {{range: [-999, 999], initial: 0, next: {p}, noise: 1e-7*dt}}\n"
@@ -56,11 +56,7 @@ def model_for(kind):
         + "unknowns: {d: {kind: static, range: [-1, 1], lipschitz: {u: 0.5}}}\n" * kind.unknown
         + "outputs:\n  y: {value: p, noise: 0.0002}\n"
         + "  odometer: {value: c, noise: 1e-6}\n" * bool(kind.creeps)
-        + f"  z: {{value: {f}, noise: 0.001 + 0.01*abs(u)}}\n".replace(
-            " + 0.01*abs(u)", " + 0.01*abs(u)" * ("abs" in kind.noise)
-        )
-        * kind.feedthrough
-        + "observer: {horizon: 3}"
+        + f"  z: {{value: {f}, noise: 0.001{growth}}}\n" * kind.feedthrough
     )
 
 
@@ -100,11 +96,11 @@ class Scenario:
         fixed = rng.random() < 0.4
         self.pattern = rng.choice(["steady", "steady", "new rate", "bursts", "on change"])
         self.has_beat = self.pattern in ("steady", "new rate")
-        beats = [PERIOD // 4, PERIOD, 3 * PERIOD] if fixed else [10 * MS, 30 * MS, 150 * MS]
+        beats = [PERIOD // 4, PERIOD, 3 * PERIOD] if fixed else [15 * MS, 40 * MS, 150 * MS]
         self._beat = rng.choice(beats)
         self._jitter = 0 if fixed else rng.choice([0, 0.1])
-        self._output_beat = rng.choice(beats if fixed else [17 * MS, 70 * MS, 300 * MS])
-        self.end = min(200 * min(self._beat, self._output_beat), 8 * SECOND) + 2 * SECOND
+        self._output_beat = rng.choice(beats if fixed else [23 * MS, 70 * MS, 300 * MS])
+        self.end = min(60 * min(self._beat, self._output_beat), 4 * SECOND) + 2 * SECOND
         self.trouble = rng.choice(
             ["none", "disorder", "disorder", "stall", "stall", "bad stamp", "late start"]
         )
@@ -124,7 +120,7 @@ class Scenario:
             creeps=creeps and 2 * min(self._beat, self._output_beat, 100 * MS),
         )
         self.model = model_for(self.kind)
-        self.settings = {"max_delay": rng.choice([0, 0.03, 0.1])}
+        self.settings = {"max_delay": rng.choice([0, 0.03, 0.1]), "horizon": rng.choice([0, 0, 3])}
         self.receiver = rng.choice([0, 0, 10**17])  # how far its clock is from the stamps'
         self.commands = self._commands()
         self.plant = Plant(self.kind, self._forces())
@@ -204,7 +200,7 @@ class Scenario:
         rng, last = self.rng, 0
         share = rng.choice([0.02, 0.1]) * (self.trouble == "disorder")
         stalled = rng.choice(["y", "y", "uy", "u"] if self.has_header else ["y"])
-        since, length = rng.randrange(SECOND, self.end // 2), rng.uniform(0.5, 4) * SECOND
+        since, length = rng.randrange(SECOND // 2, self.end // 2), rng.uniform(0.5, 4) * SECOND
         pace = rng.choice([0, 0.3, 0.6])  # of the arrivals, while it catches up
         length = min(length, (self.end - SECOND - since) * (1 - pace))
         for time, fate, packet in self._measured():

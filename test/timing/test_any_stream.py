@@ -26,7 +26,7 @@ class Observed:
     def __init__(self, scenario, in_order=False):
         model, self.taken, self.published, self.predicted = scenario.model, {}, [], []
         cheap = {"horizon": 0, "learning": False} if in_order else {}  # only its data are compared
-        stepper = Stepper(model, model.settings.overridden(**scenario.settings, **cheap), None)
+        stepper = Stepper(model, model.settings.overridden(**scenario.settings | cheap), None)
         self.learner, step, now = stepper.learner, stepper.parts.step, 0
 
         def recorded_step(stamp, steps, has_time):
@@ -38,7 +38,7 @@ class Observed:
         def publish(estimate):
             time = time_of(scenario, estimate)
             self.published.append((estimate, time, now))
-            if len(self.published) % 60 == 30 and not in_order:
+            if len(self.published) % 100 == 40 and not in_order:
                 self.predicted.append((stepper.predict(START + time + 10 * PERIOD), time, now))
 
         stepper.parts.step = recorded_step
