@@ -1,10 +1,15 @@
 """Packets through a stream, and all that came of it."""
 
+from smio_ros import load_model
+from smio_ros.logs.csv_log import CsvOptions
 from smio_ros.logs.log import Record
-from smio_ros.logs.replay import replay
+from smio_ros.logs.replay import open_log, replay
 from smio_ros.observer.stepper import Stepper
+from smio_ros.reports.summary import Summary
 from smio_ros.timing.drops import Drops
 from smio_ros.timing.packet import Packet
+
+from . import ROOT
 
 START = 1000 * 10**9
 
@@ -22,16 +27,36 @@ def packets(rows, topic_of):
 class Run:
     """The estimates' times count from START."""
 
-    def __init__(self, model, sent, **settings):
+    def __init__(self, model, sent, is_table=False, **settings):
         sent = sorted(sent, key=lambda packet: packet.arrival)
+        topics = () if is_table else {packet.topic for packet in sent}
+        sent = [packet._replace(topic="log", arrival=0) if is_table else packet for packet in sent]
         self.stepper = Stepper(model, model.settings.overridden(**settings), None)
         self.warnings = {}
         drops = Drops(self.warnings.__setitem__)
-        results = replay(self.stepper, map(Record, sent), {p.topic for p in sent}, drops)
+        results = replay(self.stepper, map(Record, sent), topics, drops)
         self.estimates = [estimate for estimate, _ in results]
         for estimate in self.estimates:
             estimate.stamp -= START
         self.drops = dict(drops.counts)
+
+
+class Replayed:
+    """One of the logs in test/data."""
+
+    def __init__(self, name, model=None, in_order=False):
+        path = ROOT / "test" / "data" / name
+        model = load_model(model or f"{path}.yaml")
+        path = path if path.is_dir() else f"{path}.csv"
+        log, self.warnings = open_log(str(path), model, CsvOptions(), print), {}
+        drops, self.summary = Drops(self.warnings.setdefault), Summary(model)
+        records = list(log.records(drops))
+        records.sort(key=lambda record: in_order and record.packet.stamp)
+        scored = list(replay(Stepper(model, model.settings, None), records, log.topics, drops))
+        for estimate, truth in scored:
+            self.summary.add(estimate, truth)
+        self.estimates, self.drops = [estimate for estimate, _ in scored], dict(drops.counts)
+        self.missed = [e.time for e, truth in scored if self.summary.missed(e, truth)]
 
 
 def changed(sent, topic, at, **changes):

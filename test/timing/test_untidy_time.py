@@ -4,32 +4,11 @@ import math
 
 import pytest
 
-from smio_ros import Status, load_model
-from smio_ros.logs.csv_log import CsvOptions
-from smio_ros.logs.replay import open_log, replay
+from smio_ros import Status
 from smio_ros.observer.faults.supervisor import Supervisor
-from smio_ros.observer.stepper import Stepper
 from smio_ros.proof.learned.window import Window
-from smio_ros.reports.summary import Summary
-from smio_ros.timing.drops import Cause, Drops
-from support import ROOT
-
-UNTIDY = ROOT / "test" / "data" / "untidy"
-
-
-class Replayed:
-    def __init__(self, name, model=None, in_order=False):
-        model = load_model(model or UNTIDY / f"{name}.yaml")
-        path = UNTIDY / name if (UNTIDY / name).is_dir() else UNTIDY / f"{name}.csv"
-        log, self.warnings = open_log(str(path), model, CsvOptions(), print), {}
-        drops, self.summary = Drops(self.warnings.setdefault), Summary(model)
-        records = list(log.records(drops))
-        records.sort(key=lambda record: in_order and record.packet.stamp)
-        scored = list(replay(Stepper(model, model.settings, None), records, log.topics, drops))
-        for estimate, truth in scored:
-            self.summary.add(estimate, truth)
-        self.estimates, self.drops = [estimate for estimate, _ in scored], dict(drops.counts)
-        self.missed = [e.time for e, truth in scored if self.summary.missed(e, truth)]
+from smio_ros.timing.drops import Cause
+from support.streams import Replayed
 
 
 @pytest.mark.parametrize(
@@ -44,18 +23,18 @@ class Replayed:
     ],
 )
 def test_no_miss_and_no_fault(name, steps, drops):
-    result = Replayed(name, "joint" if name == "lost_bursts" else None)
+    result = Replayed(f"untidy/{name}", "joint" if name == "lost_bursts" else None)
     assert result.summary.scored.total() >= steps and result.missed == []
     assert result.summary.statuses == {Status.OK: steps} and result.drops == drops
 
 
 def test_a_late_older_value_ends_as_if_the_rows_had_come_in_order():
-    late, ordered = (Replayed("late_older_value", in_order=each) for each in (False, True))
+    late, ordered = (Replayed("untidy/late_older_value", in_order=each) for each in (False, True))
     assert repr(late.estimates[-1]) == repr(ordered.estimates[-1]) and late.missed == []
 
 
 def test_a_second_late_input_keeps_the_recovering_that_the_first_earned():
-    result = Replayed("recovering_lost")
+    result = Replayed("untidy/recovering_lost")
     assert result.missed == [0.6, 0.7]
     assert [e.status for e in result.estimates if 0.7 < e.time < 2] == [Status.RECOVERING] * 12
 
@@ -64,7 +43,7 @@ def test_an_input_250_steps_late_costs_those_steps_once(monkeypatch):
     steps, adds, step, add = [], [], Supervisor.step, Window.add
     monkeypatch.setattr(Supervisor, "step", lambda *given: steps.append(1) or step(*given))
     monkeypatch.setattr(Window, "add", lambda *given: adds.append(1) or add(*given))
-    result = Replayed("retake_cost")
+    result = Replayed("untidy/retake_cost")
     assert result.missed == [] and result.summary.statuses == {Status.OK: 1000}
     assert 1240 < len(steps) < 1260 and len(adds) <= len(steps)
 
@@ -84,7 +63,7 @@ def cart(time):
     ],
 )
 def test_a_wrong_clock_is_named_and_the_healthy_topics_go_on(name, steps, words):
-    result = Replayed(name)
+    result = Replayed(f"untidy/{name}")
     assert words in result.warnings[Cause.WRONG_CLOCK]
     assert "time_offset" in result.warnings[Cause.WRONG_CLOCK]
     assert not any("/pos" in text for text in result.warnings.values())
