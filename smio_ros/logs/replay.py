@@ -1,5 +1,6 @@
 """A log through the same stream that the node uses."""
 
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
@@ -23,13 +24,9 @@ def open_log(path: str, model: Model, options: CsvOptions, warn: Callable[[str],
 def replay(
     stepper: Stepper, records: Iterable[Record], topics: Collection[str], drops: Drops
 ) -> Iterator[Scored]:
-    ready: list[Estimate] = []
+    ready: deque[Estimate] = deque()
     truths: dict[int, Mapping[str, float]] = {}
     stream = Stream(stepper, topics, drops, ready.append)
-
-    def scored() -> Iterator[Scored]:
-        yield from ((estimate, truths.pop(estimate.stamp, {})) for estimate in ready)
-        ready.clear()
 
     for packet, truth in records:
         if truth and truth.values:
@@ -40,6 +37,7 @@ def replay(
             stream.push(packet)
             while stream.is_ready(packet.arrival):
                 stream.step()
-                yield from scored()
+                while ready:
+                    yield (estimate := ready.popleft()), truths.pop(estimate.stamp, {})
     stream.finish()
-    yield from scored()
+    yield from ((estimate, truths.pop(estimate.stamp, {})) for estimate in ready)

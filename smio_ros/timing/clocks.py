@@ -42,8 +42,7 @@ class Clock:
             is_catching_up = max(self._recent, skew) - self._opening.skew > _SAME // 2
             self.skew = self.skew if is_catching_up else self._recent
             self._opening, self._recent = message, skew
-        if skew > self._recent or skew > self.skew:
-            self.skew, self._recent = max(self.skew, skew), skew
+        self.skew, self._recent = max(self.skew, skew), max(self._recent, skew)
 
 
 class Referee:
@@ -65,12 +64,12 @@ class Referee:
         self._ledger, self._topics, self._settle, self._restart = ledger, {*topics}, settle, restart
         self._latency, self._patience = latency, max(patience, SECOND // 20)
         self._far = max(SECOND, 10 * ledger.timeline.step, latency)
-        self._now, self._receiver = 0, NEVER  # its clock less the backward jumps, and that's skew
+        self._now, self._receiver = 0, NEVER  # its clock without jumps back, and their sum
         self._newest: Message | None = None
         self._skew = 0  # the believed clock
         self._went_on = 0  # when the last message arrived that speaks for it
         self._clocks: dict[str, Clock] = {}
-        self._believed: set[str] = set()  # the topics that have been
+        self._believed: set[str] = set()  # topics
         self._unstamped: set[str] = set()
         self._strays: dict[str, tuple[int, int]] = {}  # a topic's last offset, and since when
         self.suspects: list[Message] = []
@@ -99,10 +98,8 @@ class Referee:
             return self._settle(message, Cause.ZERO_STAMP)
         if not (clock := self._clocks.get(topic)):
             self._clocks[topic] = Clock(message)
-        elif stamp != clock.last.stamp:
+        elif stamp != clock.last.stamp:  # a repeat says nothing of the clock
             clock.hear(message)
-        elif newest and not self._offset(clock.last, newest):  # a repeat says nothing of the clocks
-            return self._settle(message, None)
         agrees = newest and not self._offset(message, newest)
         for held in self.suspects.copy() if newest and self.suspects else ():
             # After a real jump, a topic's stamps stay there, and rise.
@@ -159,10 +156,11 @@ class Referee:
         if message.stamp < self._ledger.passed and message.skew < self._least_skew(newest):
             return self._settle(message, Cause.LATE if is_stamped else None)
         self._believed.add(topic)
-        if (is_stamped, message.stamp) >= (newest.packet.stamp is not None, newest.stamp):
-            self._newest, self._skew = message, self._clocks[topic].skew
-        if message.arrived > self._went_on and (is_stamped or self._is_punctual(message.skew)):
-            self._went_on = message.arrived
+        clock = self._clocks[topic]
+        if (is_stamped, message.stamp) > (newest.packet.stamp is not None, newest.stamp):
+            self._newest, self._skew = message, clock.skew
+        if message is clock.last and (is_stamped or self._is_punctual(message.skew)):
+            self._went_on = max(self._went_on, message.arrived)
         if topic in self._strays and message.arrived - self._strays[topic][1] > _SILENCE:
             del self._strays[topic]
             self.wrong_clocks.pop(topic, None)
@@ -185,8 +183,8 @@ class Referee:
         return self._settle(message, Cause.WRONG_CLOCK)
 
     def _margin(self, topic: str, now: int) -> int:
-        """The votes for a topic's clock, less those against. A punctual clock outweighs all others,
-        and of those only the stamped topics that still speak have a vote."""
+        """The votes for a topic's clock, less those against. A punctual clock outweighs all the
+        others. Of those, a stamped topic has one vote while it still speaks."""
         own, margin = self._clocks[topic].skew, 0
         for name, clock in self._clocks.items():
             if self._is_punctual(clock.skew):

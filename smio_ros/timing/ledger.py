@@ -154,9 +154,11 @@ class Ledger:
         """The one nearest the step's time, unless that is a fast topic's, and so another time's."""
         start, time, end = span
         given = self.stamps[bisect_left(self.stamps, start) : bisect_left(self.stamps, end)]
-        stamp = time if time in given else min(given, key=lambda each: abs(each - time))
-        tracks = self.tracks.values() if stamp != time and not values else ()
-        return time if any(t.between(start, end) and not t.nearest(span) for t in tracks) else stamp
+        if time in given:
+            return time
+        tracks = () if values else self.tracks.values()
+        is_fast = any(each.between(start, end) and not each.nearest(span) for each in tracks)
+        return time if is_fast else min(given, key=lambda each: abs(each - time))
 
     def _step(
         self, last: Span | None, span: Span, dt: Interval, read_dt: Interval, noises: Noises
@@ -211,7 +213,7 @@ class Ledger:
     def forget_before(self, floor: int) -> None:
         """No earlier step will be taken again. Its readings go a batch at a time."""
         self.floor = max(self.floor, floor)
-        spare = (RECENT + 1) * max(1, len(self.tracks))  # messages, whose gaps still tell the pace
+        spare = (RECENT + 1) * (len(self.tracks) or 1)  # messages, whose gaps still tell the pace
         if len(self.stamps) > 2 * spare and self.stamps[2 * spare] < floor:
             count = bisect_left(self.stamps, floor) - spare
             del self.stamps[:count], self.arrivals[:count]
@@ -220,6 +222,8 @@ class Ledger:
 
 
 def _within(value: Interval, limits: Interval) -> Interval | None:
+    if limits[0] <= value[0] and value[1] <= limits[1]:
+        return value
     return iv.meet(value, limits) if iv.overlap(value, limits) else None
 
 

@@ -27,7 +27,6 @@ class Reading:
     until: int = NEVER  # from when another value may have come unseen
     beat: Beat = Beat()  # noqa: RUF009 (it is immutable)
     expected: int = 0  # the gap before it, if no message was lost. 0 if that cannot be told.
-    is_crowded: bool = False  # its tick has other values too, or may have had
 
 
 class Doubt(NamedTuple):
@@ -75,10 +74,9 @@ class Track:
         for reading in self.between(start, end):
             if abs(reading.stamp - time) <= miss and usable(abs(reading.value) + reading.size):
                 best, miss = reading, abs(reading.stamp - time)
-        # The nearest of a steady topic is half a gap away at most, and jitter adds a little.
-        return (
-            None if best and miss and stands_out(2.5 * miss, self.stamps, best.stamp + 1) else best
-        )
+        if best and miss and stands_out(2.5 * miss, self.stamps, best.stamp + 1):
+            return None  # the nearest is half a gap away at most, and jitter adds a little
+        return best
 
 
 class InputTrack(Track):
@@ -88,9 +86,7 @@ class InputTrack(Track):
         super().__init__(signal)
         self._timeline, self._revision, self._sent = timeline, revision, signal.sent
         unit = timeline.step if timeline.fixed else 1
-        self._timeout = (
-            signal.timeout is not None and int(signal.timeout * SECOND / unit + 1e-6) + 1
-        )
+        self._timeout = None if signal.timeout is None else signal.timeout * SECOND / unit + 1e-6
         self._first_beat = unit * (signal.sent == "steadily")  # until a gap shows its own
         self._doubts: list[Doubt] = []
         self._now = LONG_AGO  # by when the next value has not come
@@ -103,8 +99,10 @@ class InputTrack(Track):
 
     def add(self, reading: Reading) -> None:
         index = self.insert(reading)
-        reading.until = max(self.readings[index - 1].until, reading.stamp + 1)  # as steps had it
-        self._revision.changed = min(self._revision.changed, reading.stamp)
+        before, revision = self.readings[index - 1], self._revision
+        revision.changed = min(revision.changed, reading.stamp)
+        if before.until < NEVER:  # as the steps had it
+            reading.until = max(before.until, reading.stamp + 1)
         self._review(index)
 
     def doubt(self, doubt: Doubt) -> None:
@@ -124,29 +122,28 @@ class InputTrack(Track):
 
     def _review(self, first: int) -> None:
         """Judge each gap from a reading on: by the beat before it, or a faster one soon after."""
-        readings, period = self.readings, self._timeline.step
-        oldest = first = first if first + 1 >= len(readings) else max(1, first - _HINDSIGHT)
-        for index in range(first, len(readings)):
+        readings, count = self.readings, len(self.readings)
+        for index in range(first if first + 1 >= count else max(1, first - _HINDSIGHT), count):
             before, reading = readings[index - 1], readings[index]
-            gap, beat = reading.stamp - before.stamp, before.beat
-            is_doubted = bool(self._doubts and self._doubts_after(before, reading.stamp))
-            reading.beat, reading.expected = beat, beat.usual
-            reading.is_crowded = gap < 0.75 * period or 0 < beat.usual < 0.9 * period or is_doubted
-            if gap and before.stamp > LONG_AGO and not is_doubted and self._sent != "on_change":
+            reading.beat = beat = before.beat
+            reading.expected, gap = beat.usual, reading.stamp - before.stamp
+            is_explained = self._doubts and self._doubts_after(before, reading.stamp)
+            if gap and before.stamp > LONG_AGO and not is_explained and self._sent != "on_change":
                 new = reading.beat = beat.after(gap, self._sent == "steadily")
                 if new.usual and (new.run != beat.run + 1 if new.run else not new.trust):
-                    oldest = min(oldest, start := max(1, index - _HINDSIGHT))
-                    self._look_back(readings[start - 1 : index], new.usual)
-        for index in range(oldest, len(readings)):
-            self._settle(readings[index - 1], readings[index])
-        self._settle(readings[-1], None)
+                    self._look_back(readings[max(0, index - 1 - _HINDSIGHT) : index], new.usual)
+            if self._doubts or before.until < NEVER or gap > SKIP * reading.expected:
+                self._settle(before, reading)
+        if self._doubts or readings[-1].until < NEVER or self._now > readings[-1].stamp:
+            self._settle(readings[-1], None)
 
     def _look_back(self, readings: list[Reading], usual: int) -> None:
         """A new beat has shown. It may have begun before, except where the last one was plain."""
         for before, reading in pairwise(readings):
             if reading.beat.run < RUN and usual < (reading.expected or NEVER):
                 reading.expected = usual
-                self._revision.changed = min(self._revision.changed, before.until)
+                self._settle(before, reading)
+                self._revision.changed = min(self._revision.changed, before.until, reading.stamp)
 
     def _doubts_after(self, reading: Reading, end: int) -> list[Doubt]:
         return [each for each in self._doubts if reading.stamp <= each.end and each.start < end]
@@ -170,42 +167,46 @@ class InputTrack(Track):
             reading.until = until
 
     def _holds(self, reading: Reading, end: int) -> bool:
-        if not self._timeout or reading.until < end:
+        if self._timeout is None or reading.until < end:
             return reading.until >= end
-        return self._timeline.place(end - 1) - self._timeline.place(reading.stamp) < self._timeout
+        return self._timeline.place(end - 1) - self._timeline.place(reading.stamp) <= self._timeout
+
+    def _are_crowded(self, first: int, end: int) -> bool:
+        """Whether this reading's tick, which ends at `end`, has others too, or may have had."""
+        before, reading, period = *self.readings[first - 1 : first + 1], self._timeline.step
+        is_fast = (
+            reading.stamp - before.stamp < 0.75 * period or 0 < reading.expected < 0.9 * period
+        )
+        are_several = bisect_left(self.stamps, end) > first + 1
+        return is_fast or are_several or bool(self._doubts_after(before, reading.stamp))
 
     def values(self, span: Span, seen: int = LONG_AGO) -> Box:
         """Each value that the input may have at a step, as outputs up to `seen` find it. A lone
         one is its tick's. Where they crowd, the one before lasts until the next one's stamp."""
         start, time, end = span
-        first, stop = bisect_left(self.stamps, start), bisect_left(self.stamps, end)
-        last = self.readings[stop - 1]
-        if first == stop:
+        last = self.readings[(stop := bisect_left(self.stamps, end)) - 1]
+        if last.stamp < start:
             return [last.interval if self._holds(last, end) else iv.WHOLE]
-        if last.until <= seen:
-            return [iv.WHOLE]
+        if last.until <= seen or (last.stamp <= time and self.stamps[stop - 2] < start):
+            return [last.interval if last.until > seen else iv.WHOLE]
+        first = bisect_left(self.stamps, start)
         values = [each.interval for each in self.readings[first:stop]]
-        if last.stamp > time and (last.is_crowded or len(values) > 1):
-            for before, reading in pairwise(self.readings[first - 1 : stop]):
-                if reading.stamp > time:
-                    values.append(
-                        before.interval if self._holds(before, reading.stamp) else iv.WHOLE
-                    )
+        for before, each in pairwise(self.readings[first - 1 : stop]):
+            if each.stamp > time and self._are_crowded(first, end):
+                values.append(before.interval if self._holds(before, each.stamp) else iv.WHOLE)
         return values
 
     def on_the_way(self, last: Span, span: Span) -> Interval | None:
         """The input from one step to the next, unless that is the one value of the first."""
-        start, time, end = span
-        first = bisect_left(self.stamps, start)
+        (start, time, end), stamps = span, self.stamps
+        first = bisect_left(stamps, start)
         if not self._holds(before := self.readings[first - 1], start):
             return iv.WHOLE
-        is_lone = before.stamp <= last[1] and self.stamps[first - 2] < last[0]
+        is_lone = before.stamp <= last[1] and stamps[first - 2] < last[0]
         values = [before.interval] if is_lone else self.values(last)
-        early = self.between(start, time) if start < time else []
-        if early and (early[0].is_crowded or len(self.between(start, end)) > 1):
-            values += [
-                each.interval if each.until >= time else iv.WHOLE for each in (before, *early)
-            ]
+        if first < len(stamps) and stamps[first] < time and self._are_crowded(first, end):
+            early = before, *self.between(start, time)
+            values += [each.interval if each.until >= time else iv.WHOLE for each in early]
         return reduce(iv.hull, values) if len(values) > 1 or values[0] == iv.WHOLE else None
 
     def missing_beat(self, stamp: int) -> int:
