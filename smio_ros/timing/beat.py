@@ -18,28 +18,30 @@ class Beat(NamedTuple):
     usual: int = 0  # the gap to expect, or 0
     trust: int = 0  # gaps of one beat, less the others
     run: int = 0  # gaps of one beat in a row
-    gaps: tuple[int, ...] = ()  # the latest
 
-    def after(self, gap: int, is_promised: bool) -> "Beat":
-        usual, trust, run, gaps = self
-        gaps = (*gaps[1 - 2 * RECENT :], gap)
+    def after(self, gap: int, stamps: list[int], last: int, is_promised: bool) -> "Beat":
+        """The beat after one more gap, which ends at the stamp `last`."""
+        usual, trust, run = self
         if trust and 4 * abs(gap - usual) <= usual:
-            return Beat(usual + (gap - usual) // 8, trust + (trust < _MOST_TRUST), run + 1, gaps)
-        new = (min(gaps[-RUN:]) + max(gaps[-RUN:])) // 2
-        if _count_like(gaps[-RUN:], new) == RUN and not _come_in_bursts(gaps, new):
+            return Beat(usual + (gap - usual) // 8, trust + (trust < _MOST_TRUST), run + 1)
+        latest = _gaps_before(stamps, last + 1, RUN)
+        is_run = _count_like(latest, new := (min(latest) + max(latest)) // 2) == RUN
+        gaps = _gaps_before(stamps, last + 1, 2 * RECENT) if is_run or trust or is_promised else []
+        if is_run and not _come_in_bursts(gaps, new):
             # Losses can look like a slower beat, and chance like a first one. Those need more.
             is_plain = new < usual if trust else _count_like(gaps, new) >= 2 * len(gaps) / 3
             if is_plain or _count_like(gaps[-2 * RUN :], new) == 2 * RUN:
-                return Beat(new, 2 * RUN, RUN, gaps)
+                return Beat(new, 2 * RUN, RUN)
         if trust > 1 and not _come_in_bursts(gaps, usual):
-            return Beat(usual, trust - 1, 0, gaps)
-        return Beat(sorted(gaps)[len(gaps) // 4] if is_promised else 0, 0, 0, gaps)  # it errs short
+            return Beat(usual, trust - 1)
+        return Beat(sorted(gaps)[len(gaps) // 4] if is_promised else 0)  # a guess that errs short
 
-    def on_time(self, usual: int) -> tuple[int, int]:
-        """Where the next gap should lie: the recent ones, and their spread again on each side."""
-        recent = [gap for gap in self.gaps[-16:] if gap <= SKIP * usual] or [usual]
-        least, most = min(recent), max(recent)
-        return max(1, 2 * least - most), min(2 * most - least, int(SKIP * usual))
+
+def on_time(usual: int, stamps: list[int]) -> tuple[int, int]:
+    """Where the next gap should lie: the recent ones, and their spread again on each side."""
+    recent = [b - a for a, b in pairwise(stamps[-17:]) if 0 < b - a <= SKIP * usual] or [usual]
+    least, most = min(recent), max(recent)
+    return max(1, 2 * least - most), min(2 * most - least, int(SKIP * usual))
 
 
 def ordinary_gaps(stamps: list[int], end: int) -> list[int]:

@@ -11,7 +11,7 @@ from ..arithmetic import interval as iv
 from ..arithmetic.interval import Box, Interval
 from ..model.types import Input, Output
 from ..proof.system import less_noise
-from .beat import RECENT, RUN, SKIP, Beat, stands_out
+from .beat import RECENT, RUN, SKIP, Beat, on_time, stands_out
 from .timeline import LONG_AGO, LONGEST_BRIDGE, NEVER, SECOND, Span, Timeline, usable
 
 _HINDSIGHT = 12  # gaps that are judged again when a new beat shows
@@ -63,7 +63,7 @@ class Track:
         return index
 
     def forget_before(self, stamp: int) -> None:
-        count = max(0, bisect_left(self.stamps, stamp) - RECENT - 1)
+        count = max(0, bisect_left(self.stamps, stamp) - 3 * RECENT)  # a beat looks back
         del self.stamps[:count], self.readings[:count]
 
     def nearest(self, span: Span) -> Reading | None:
@@ -129,7 +129,9 @@ class InputTrack(Track):
             reading.expected, gap = beat.usual, reading.stamp - before.stamp
             is_explained = self._doubts and self._doubts_after(before, reading.stamp)
             if gap and before.stamp > LONG_AGO and not is_explained and self._sent != "on_change":
-                new = reading.beat = beat.after(gap, self._sent == "steadily")
+                new = reading.beat = beat.after(
+                    gap, self.stamps, reading.stamp, self._sent == "steadily"
+                )
                 if new.usual and (new.run != beat.run + 1 if new.run else not new.trust):
                     self._look_back(readings[max(0, index - 1 - _HINDSIGHT) : index], new.usual)
             if self._doubts or before.until < NEVER or gap > SKIP * reading.expected:
@@ -152,10 +154,10 @@ class InputTrack(Track):
         """Nothing tells when a lost value was sent, so a suspected loss covers the whole gap."""
         stamp, until, revision = reading.stamp, NEVER, self._revision
         if following:
-            usual = following.expected or (0 if reading.beat.gaps else self._first_beat)
+            usual = following.expected or self._first_beat
             until = stamp + 1 if 0 < SKIP * usual < following.stamp - stamp else NEVER
         elif self._now > stamp and (usual := reading.beat.usual or self._first_beat):
-            earliest, latest = reading.beat.on_time(usual)
+            earliest, latest = on_time(usual, self.stamps)
             until = stamp + (1 if self._now - stamp > latest else earliest)
         if self._doubts:
             for doubt in self._doubts_after(reading, following.stamp if following else NEVER):
