@@ -19,9 +19,9 @@
     publish_tf: false
     odom_frame_id: odom
 
-    # Seconds by which the transform is dated ahead, so that a look-up need not wait. If it is the
-    # robot's own and the model has no twist to move it on by, the default is 0 instead.
-    # transform_time_offset: 0.1
+    # Seconds by which the transform is dated ahead, so that a look-up need not wait. For the
+    # robot's own pose the default is 0.1 instead, or 0 if the model has no twist to move it on by.
+    # transform_time_offset: 0.3
 
     # Publish ~/prediction and ~/best_prediction at this rate in Hz (0: never), for this many
     # seconds ahead.

@@ -1,7 +1,8 @@
-"""A parameter file applies by the node's full name, and ROS says nothing when it does not."""
+"""Parameters that a node will not get or use, of which ROS says nothing."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from difflib import get_close_matches
 from itertools import pairwise
 from pathlib import Path
 
@@ -24,8 +25,16 @@ def _applies(section: str, full_name: str) -> bool:
     return bool(re.fullmatch("".join(parts), full_name))
 
 
+def warn_of_misspellings(node: Node, known: Collection[str]) -> None:
+    """Only of a name that is near a known one, since a file may serve other nodes too."""
+    given = {name.partition(".")[0] for name in node._parameter_overrides}
+    for name in given - {*known, "use_sim_time"}:
+        for meant in get_close_matches(name, known, n=1, cutoff=0.8):
+            node.get_logger().warning(f"parameter '{name}' is unknown. Did you mean '{meant}'?")
+
+
 def warn_of_lost_files(node: Node, usual_name: str, ros_args: Sequence[str]) -> None:
-    """Warns of a file that has sections for a node like this, but none that it will get."""
+    """A file applies by the node's full name. It may have sections only for nodes like this."""
     full_name, names = node.get_fully_qualified_name(), (usual_name, node.get_name())
     for path in (path for flag, path in pairwise(ros_args) if flag == "--params-file"):
         try:

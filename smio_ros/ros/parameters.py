@@ -1,7 +1,6 @@
 """The observer node's parameters: described, checked, and as happy with 1 as with 1.0."""
 
 from collections.abc import Callable
-from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -11,6 +10,7 @@ from rclpy.parameter import Parameter
 from ..errors import SmioError
 from ..messages.odometry import CHILD_FRAME, FRAME
 from ..model.settings import SETTINGS, Settings, checked, number_within, truth_value
+from .parameter_files import warn_of_misspellings
 
 
 class Option(NamedTuple):
@@ -28,7 +28,7 @@ OPTIONS = {
     "publish_tf": Option(False, "publish the pose on /tf"),
     "odom_frame_id": Option("odom", "the robot's parent on /tf, if another node gives it one"),
     "transform_time_offset": Option(
-        None, "seconds by which /tf is dated ahead (default: 0.1, where that is safe)", 0, 10
+        None, "seconds by which /tf is dated ahead (default: enough for Nav2)", 0, 10
     ),
     "prediction_rate": Option(0.0, "Hz at which ~/prediction is published; 0 for never", 0, 1000),
     "prediction_lead": Option(0.5, "seconds that ~/prediction looks ahead", 0, 3600),
@@ -83,9 +83,7 @@ class Parameters:
         if not (result := self._on_set(declared)).successful:
             raise SmioError(result.reason)
         node.add_on_set_parameters_callback(self._on_set)
-        for name in set(node._parameter_overrides) - {*meanings, "use_sim_time"}:
-            for meant in get_close_matches(name, meanings, n=1, cutoff=0.8):
-                node.get_logger().warning(f"parameter '{name}' is unknown. Did you mean '{meant}'?")
+        warn_of_misspellings(node, meanings)
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]

@@ -22,7 +22,9 @@ from .parameters import Parameters
 
 _KEPT = 2000  # poses, of each source
 _LONGEST_GAP = SECOND  # between two transforms, for the poses between them to be interpolated
-_OFFSET = 0.1  # seconds: as long as Nav2's controller waits for a transform
+# Nav2's controller waits 0.1 s for a transform. These are the seconds by which one is dated ahead.
+_CORRECTION_AHEAD = 0.3  # it changes slowly, so this may cover a slow step as well
+_POSE_AHEAD = 0.1  # as long as a step waits for the slower topics
 _PAUSE = 0.015  # seconds between two corrections, at least
 
 
@@ -87,7 +89,7 @@ class Broadcaster:
         resources.callback(node.destroy_publisher, self._publisher)
         offset = parameters["transform_time_offset"]
         if offset is None:  # with no twist, the robot's own pose would only be misdated
-            offset = _OFFSET if self._odom or model.odometry.twist else 0.0
+            offset = _CORRECTION_AHEAD if self._odom else _POSE_AHEAD * bool(model.odometry.twist)
         self._offset, self._clock = round(offset * SECOND), node.get_clock()
         self._waiting: deque[Pose] = deque(maxlen=_KEPT)  # in the map, until /tf reaches them
         self._in_odom: deque[Pose] = deque(maxlen=_KEPT)

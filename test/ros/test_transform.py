@@ -80,7 +80,7 @@ def test_the_correction_is_dated_ahead_and_keeps_coming(graph, tmp_path):
         tf.send("odom", "base_link", time, time)
     graph.wait(lambda: len(tf.ours()) > 10)
     times = list(map(time_of, tf.ours()))
-    assert times == sorted(set(times)) and times[0] >= 0.55
+    assert times == sorted(set(times)) and times[0] >= 0.25 + 0.3
     for sent in tf.ours():  # 0.4 is the newest estimate that the wheels have reached
         assert sent.child_frame_id == "odom"
         in_map = matrix_sent(sent) @ matrix(0.4, 0, 0, 1)
