@@ -14,8 +14,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     require_ros()
-    from ..ros.parameter_files import warn_of_lost_files
-    from ..ros.tools.monitor import NAME, main
+    from ..ros.parameter_files import warn_of_lost_files, warn_of_misspellings
+    from ..ros.tools.monitor import NAME, Monitor, main
 
-    ros_args = arguments.ros_args
-    return main(["smio", *ros_args], lambda node: warn_of_lost_files(node, NAME, ros_args))
+    def check_parameters(node: Monitor) -> None:
+        warn_of_lost_files(node, NAME, arguments.ros_args)
+        warn_of_misspellings(node, node.known_parameters)
+
+    return main(["smio", *arguments.ros_args], check_parameters)

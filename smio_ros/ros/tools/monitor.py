@@ -56,6 +56,7 @@ class Alarm:
 class Monitor(Node):
     def __init__(self) -> None:
         super().__init__(NAME, automatically_declare_parameters_from_overrides=True)
+        self.known_parameters = {"safe", "fence"}
         raise_after, clear_after = self._number("raise_after", 3), self._number("clear_after", 50)
         self._timeout = self._number("silence_timeout", 1.0)
         self._patience = self._number("startup_timeout", self._timeout)  # for the next estimate
@@ -104,6 +105,7 @@ class Monitor(Node):
         self.create_timer(min(0.1, self._timeout / 2), self._on_timer)
 
     def _parameter(self, name: str, default: object) -> Any:
+        self.known_parameters.add(name)
         if not self.has_parameter(name):
             self.declare_parameter(name, default)
         return self.get_parameter(name).value
@@ -305,7 +307,7 @@ def _in_words(name: str, bounds: Bounds) -> str:
     return f"{name} is in [{bounds[name][0]:.4g}, {bounds[name][1]:.4g}]"
 
 
-def main(args: Sequence[str] | None = None, on_start: Callable[[Node], object] = id) -> int:
+def main(args: Sequence[str] | None = None, on_start: Callable[[Monitor], object] = id) -> int:
     try:
         rclpy.init(args=args)
     except RuntimeError as error:
