@@ -1,5 +1,6 @@
 """The best estimate's table of docs/benchmarks.md: python -m benchmarks.accuracy"""
 
+import gc
 import math
 import time
 from collections.abc import Iterable, Sequence
@@ -66,8 +67,10 @@ def _timed_run(model: Model, aim: Aim) -> tuple[list[Scored], float]:
 
         return patch.object(Parts, name, method)
 
+    gc.disable()  # or whichever side it falls in would pay for walking the kept estimates
     with timed("step"), timed("_follow"):
         run = list(replayed(model, DATA / aim.log))
+    gc.enable()
     return run, spent["step"] / (spent["step"] - spent["_follow"])
 
 
@@ -91,7 +94,7 @@ def main() -> None:
             for *errors, jump in (aim.targets, *(scores(model, aim, run, each) for each in rivals))
         ]
         names = ", ".join(variable.name for variable in model.estimated[: len(aim.errors)])
-        print(f"| {aim.model}: {names} | {' | '.join(cells)} | {cost:.2f} |", flush=True)
+        print(f"| {aim.model}: {names} | {' | '.join(cells)} | {cost:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -138,6 +138,15 @@ def test_any_heading_is_found_and_the_covariance_is_honest_meanwhile(yaw):
     assert max(deviations_out(*step) for step in steps) < 3.5
 
 
+def test_a_parked_robot_keeps_its_heading_and_its_place():
+    steps = list(drive(Observer(example("wheeled")), 300, parks_at=60))
+    parked = [estimate for estimate, _ in steps[600:]]
+    assert all(e.status == Status.OK for e in parked)
+    assert all(np.all(e.lower <= truth) and np.all(truth <= e.upper) for e, truth in steps[600:])
+    assert (parked[-1].upper - parked[-1].lower)[2] < 1.15 * (parked[0].upper - parked[0].lower)[2]
+    assert np.hypot(*np.diff([e.best[:2] for e in parked], axis=0).T).sum() < 15
+
+
 def test_it_goes_on_through_a_fault_and_a_recovery_and_says_that_it_knows_less():
     model = example("wheeled", ("wrap: true, next", "wrap: true, initial: [1.9, 2.1], next"))
     steps = list(drive(Observer(model, horizon=0), 30, fix_error=lambda t: 30 * (t > 10)))

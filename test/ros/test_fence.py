@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from smio_ros import SmioError
 from smio_ros.msg import BestEstimate, IntervalEstimate
 from smio_ros.ros.tools.fence import Fence, fence_from
 from smio_ros.ros.tools.watched_pose import WatchedPose
+from support import ROOT
 from support.robot import LATCHED, stamped, time_of
 
 CART = """format: 1
@@ -88,6 +90,17 @@ def test_a_pose_is_judged_at_its_own_stamp(kind):
     assert "its yaw" in problems(1, 1.0, yaw=-2.9)[0] and "nan" in problems(1, math.nan)[0]
     assert "frame odom" in problems(1, 1.0, frame="odom")[0]
     assert problems(5, 5.0) == problems(-1, 0.0) == []  # no bounds are near
+
+
+def test_the_guides_parameter_file_gives_its_fences_and_a_misspelled_one_is_named(graph, tmp_path):
+    guide = (ROOT / "docs/robot-localization.md").read_text()
+    (tmp_path / "safety.yaml").write_text(re.search(r"(?s)```yaml\n(.*?)```", guide)[1])
+    files = "--params-file", tmp_path / "safety.yaml"
+    monitor = graph.smio("monitor", ros=files, **{"fences.inside.shed": "[0,0,1,0,1,1]"})
+    drawn = graph.listen(MarkerArray, "/smio_monitor/markers", LATCHED)
+    graph.wait(lambda: drawn)
+    assert {each.ns for each in drawn[0].markers} == {"fence.inside.yard", "fence.outside.pond"}
+    assert "'fences' is unknown. Did you mean 'fence'?" in monitor.output
 
 
 def test_stop_is_true_when_a_watched_pose_drifts_and_before_a_fence_is_crossed(graph, tmp_path):

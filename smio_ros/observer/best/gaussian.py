@@ -11,6 +11,7 @@ from ...arithmetic.interval import Box, Interval
 
 UNIFORM = 1 / math.sqrt(12)  # the deviation of a uniform distribution, over its width
 _ROUNDING = 1e-12  # of a variance: the least that one reading may leave of it
+_ABSURD = 1e4  # a squared surprise, in variances, beyond which no more is counted
 
 
 class Gaussian(NamedTuple):
@@ -38,7 +39,7 @@ def updated(prior: Gaussian, slopes: Array, surprise: float, variance: float) ->
     return Gaussian(
         [value + gain * share for value, share in zip(mean, shared.tolist(), strict=True)],
         covariance - shared[:, None] * shared / total,
-        evidence - 0.5 * (gain * surprise + math.log(total)),
+        evidence - 0.5 * (min(gain * surprise, _ABSURD) + math.log(total)),
     )
 
 

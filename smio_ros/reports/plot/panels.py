@@ -50,7 +50,7 @@ def draw_margins(axes: Axes, time: Array, series: Series) -> None:
     axes.set_ylabel("bounds less truth" if has_truth else "width")
     if has_truth:
         axes.axhline(0, color=TRUTH, lw=0.6)
-        axes.plot(time, series.best - series.truth, color=BEST, lw=0.6)
+        axes.plot(time, series.best - series.truth, color=BEST, lw=0.4)
     if (reach := 2 * np.nanpercentile(np.maximum(above, -below), 90)) > 0:
         axes.set_ylim(-reach if has_truth else 0, reach)
     _shade(axes, time, series)

@@ -7,7 +7,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from smio_ros.msg import IntervalEstimate, LearnedModel
+from smio_ros.msg import BestEstimate, IntervalEstimate, LearnedModel
 
 from ...logs.bags.bag_log import TRUTH_TOPIC
 from ...messages.stamps import nanoseconds
@@ -20,6 +20,7 @@ class Seen(NamedTuple):
     lower: list[float]
     upper: list[float]
     truth: Mapping[str, float]
+    best: list[float]
 
 
 class DemoRecorder(Node):
@@ -31,7 +32,7 @@ class DemoRecorder(Node):
         self._on_alarm = on_alarm
         self._alarms: dict[str, str] = {}
         latched = QoSProfile(depth=5000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self.create_subscription(IntervalEstimate, "smio/estimate", self.estimates.append, 5000)
+        self.create_subscription(BestEstimate, "smio/best_estimate", self.estimates.append, 5000)
         self.create_subscription(IntervalEstimate, TRUTH_TOPIC, self._on_truth, latched)
         self.create_subscription(LearnedModel, "smio/learned_model", self.learned.append, latched)
         self.create_subscription(DiagnosticArray, "smio_monitor/alarms", self._on_alarms, 100)
@@ -52,6 +53,7 @@ class DemoRecorder(Node):
                 list(message.lower),
                 list(message.upper),
                 self._truths.get(nanoseconds(message.header.stamp), {}),
+                list(message.best),
             )
             for message in self.estimates
         ]
