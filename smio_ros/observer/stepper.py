@@ -104,9 +104,8 @@ class Stepper:
         findings = parts.step(stamp, steps, never if hurried else deadline or always)
         if deadline and deadline.passed:
             self.reporter.over_budget = True
-        self._records.append(
-            _Record(span, before, hurried, result := Result(stamp, findings, outputs))
-        )
+        result = Result(stamp, findings, outputs)
+        self._records.append(_Record(span, before, hurried, result))
         return result
 
     def catch_up(self, hurried: bool = False) -> bool:
@@ -119,9 +118,7 @@ class Stepper:
         is_first_kept = self._has_initial and records and not records[0].before[0]
         if is_first_kept and self.timeline.origin < records[0].span[1]:
             misled = min(misled, self.timeline.origin)  # the starting box was of an earlier time
-        if (
-            wrong := min(suspected, misled)
-        ) < passed:  # steps that knew too little keep their samples
+        if (wrong := min(suspected, misled)) < passed:  # or else their samples still hold
             self.learner.forget_since(self.timeline.span(wrong)[0])
         if misled < NEVER:
             self.reporter.withdrawn_for = self.settings.recover_after - 1

@@ -59,11 +59,10 @@ def stands_out(gap: float, stamps: list[int], end: int) -> bool:
 
 
 def _gaps_before(stamps: list[int], end: int, count: int) -> list[int]:
-    found: list[int] = []
-    while (
-        len(found) <= count and (index := bisect_left(stamps, end)) and stamps[index - 1] > LONG_AGO
-    ):
-        found.append(end := stamps[index - 1])
+    found, index = list[int](), bisect_left(stamps, end) - 1
+    while len(found) <= count and index >= 0 and stamps[index] > LONG_AGO:
+        found.append(stamps[index])
+        index = bisect_left(stamps, stamps[index], 0, index) - 1  # several may share a stamp
     return [later - earlier for earlier, later in pairwise(found[::-1])]
 
 

@@ -58,10 +58,12 @@ class Referee:
         topics: Collection[str],
         latency: int,
         patience: int,
-        settle: Callable[[Message, Cause | None], None],
+        accept: Callable[[Message], None],
+        reject: Callable[[Message, Cause], None],
         restart: Callable[[], None],
     ) -> None:
-        self._ledger, self._topics, self._settle, self._restart = ledger, {*topics}, settle, restart
+        self._ledger, self._topics = ledger, {*topics}
+        self._accept, self._reject, self._restart = accept, reject, restart
         self._latency, self._patience = latency, max(patience, SECOND // 20)
         self._far = max(SECOND, 10 * ledger.timeline.step, latency)
         self._now, self._receiver = 0, NEVER  # its clock without jumps back, and their sum
@@ -95,7 +97,7 @@ class Referee:
         front = newest.stamp if newest else 0
         message = Message(stamp, arrived, stamp - arrived, packet, front, arrived + skew)
         if stamp == 0 < front and not self._may_be_zero(packet):
-            return self._settle(message, Cause.ZERO_STAMP)
+            return self._reject(message, Cause.ZERO_STAMP)
         if not (clock := self._clocks.get(topic)):
             self._clocks[topic] = Clock(message)
         elif stamp != clock.last.stamp:  # a repeat says nothing of the clock
@@ -154,7 +156,7 @@ class Referee:
         """Its topic's clock agrees, so it is believed unless it is too late."""
         topic, is_stamped = message.packet.topic, message.packet.stamp is not None
         if message.stamp < self._ledger.passed and message.skew < self._least_skew(newest):
-            return self._settle(message, Cause.LATE if is_stamped else None)
+            return self._reject(message, Cause.LATE) if is_stamped else self._accept(message)
         self._believed.add(topic)
         clock = self._clocks[topic]
         if (is_stamped, message.stamp) > (newest.packet.stamp is not None, newest.stamp):
@@ -164,7 +166,7 @@ class Referee:
         if topic in self._strays and message.arrived - self._strays[topic][1] > _SILENCE:
             del self._strays[topic]
             self.wrong_clocks.pop(topic, None)
-        return self._settle(message, None)
+        return self._accept(message)
 
     def _stray_since(self, topic: str, offset: int) -> int:
         before, since = self._strays.get(topic, (NEVER, NEVER))
@@ -177,10 +179,10 @@ class Referee:
         is_wrong = since < NEVER if topic in self.wrong_clocks else arrived - since >= _SAME
         self._strays[topic] = offset, arrived if is_wrong else min(arrived, since)
         if not is_wrong:
-            return self._settle(message, Cause.FUTURE_STAMP if offset > 0 else Cause.LATE)
+            return self._reject(message, Cause.FUTURE_STAMP if offset > 0 else Cause.LATE)
         way = f"{abs(offset) / SECOND:.3f} s {'ahead of' if offset > 0 else 'behind'}"
         self.wrong_clocks[topic] = f"{topic} is stamped {way} the other topics"
-        return self._settle(message, Cause.WRONG_CLOCK)
+        return self._reject(message, Cause.WRONG_CLOCK)
 
     def _margin(self, topic: str, now: int) -> int:
         """The votes for a topic's clock, less those against. A punctual clock outweighs all the

@@ -32,8 +32,9 @@ class Intake:
     ) -> None:
         self.drops, self._ledger, self._is_table = drops, ledger, not topics
         self._delay = round(settings.max_delay * SECOND)
-        self._latency = latency = max(self._delay, round(settings.max_latency * SECOND))
-        self._referee = Referee(ledger, topics, latency, self._delay, self._settle, restart)
+        self._latency = max(self._delay, round(settings.max_latency * SECOND))
+        verdicts = self._enter, self._reject, restart
+        self._referee = Referee(ledger, topics, self._latency, self._delay, *verdicts)
         self.present, self.wrong_clocks = self._referee.present, self._referee.wrong_clocks
 
     @property
@@ -90,44 +91,44 @@ class Intake:
                     suspects[index] = held._replace(packet=packet)
                     break
 
-    def _settle(self, message: Message, cause: Cause | None) -> None:
-        """Enter a message that is believed, or allow for one that is rejected for a cause."""
-        ledger, packet, stamp = self._ledger, message.packet, message.stamp
-        if cause is Cause.LATE:  # its stamp may be true or not. A table's is, or an input's last.
-            tracks = [ledger.tracks[name] for name in (*packet.inputs, *packet.outputs)]
-            repeats = any(track.between(stamp, stamp + 1) for track in tracks)
-            if repeats or (self._is_table and stamp >= ledger.floor):
-                cause = None
-            elif packet.inputs and all(track.stamps[-1] < stamp for track in tracks):
-                self._settle(message._replace(packet=packet._replace(outputs={})), None)
-                packet = packet._replace(inputs={})
-                if not packet.outputs:
-                    return
-            elif stamp < ledger.timeline.origin:  # `initial` may be of its time
-                ledger.enter(stamp, {}, {}, {}, message.arrived)
-        if cause is None:
-            cause = ledger.enter(
-                stamp, packet.inputs, packet.outputs, packet.noises, message.arrived
-            )
-            is_misdated = cause is Cause.FROZEN_STAMP
-        else:
-            is_misdated = True
-        if cause:
-            for name, value in packet.inputs.items() if is_misdated else ():
-                self._doubt(name, value, message, cause)
-            where = self.wrong_clocks[packet.topic] if cause is Cause.WRONG_CLOCK else packet.topic
-            self.drops.add(
-                Cause.LATE_INPUT if cause is Cause.LATE and packet.inputs else cause, where
-            )
+    def _enter(self, message: Message) -> None:
+        stamp, arrived, packet = message.stamp, message.arrived, message.packet
+        cause = self._ledger.enter(stamp, packet.inputs, packet.outputs, packet.noises, arrived)
+        if cause is Cause.FROZEN_STAMP:
+            self._reject(message, cause)
+        elif cause:
+            self.drops.add(cause, packet.topic)
 
-    def _doubt(self, name: str, value: float, message: Message, cause: Cause) -> None:
-        """An input took this value shortly before the message arrived, or perhaps at its stamp."""
-        ledger, stamp = self._ledger, message.stamp
-        last = ledger.tracks[name].stamps[-1]
-        if cause is Cause.LATE or ledger.floor <= stamp < last:
-            ledger.doubt(name, Doubt(stamp - 1, stamp, value))
-        if cause is Cause.WRONG_CLOCK and last >= ledger.floor:
-            ledger.doubt(name, Doubt(last, last))  # that may have been misdated too
-        if ledger.stamps or not self._is_table:
-            start = max(last, min(message.newest, message.present) - self._latency)
-            ledger.doubt(name, Doubt(start, max(start, message.present), value))
+    def _takes_late(self, message: Message) -> bool:
+        """A stamp far behind may be true or not. Only a table's is believed, or an input's last."""
+        ledger, packet, stamp = self._ledger, message.packet, message.stamp
+        tracks = [ledger.tracks[name] for name in (*packet.inputs, *packet.outputs)]
+        repeats = any(track.between(stamp, stamp + 1) for track in tracks)
+        if repeats or (self._is_table and stamp >= ledger.floor):
+            self._enter(message)
+            return True
+        if packet.inputs and all(track.stamps[-1] < stamp for track in tracks):
+            self._enter(message._replace(packet=packet._replace(outputs={})))
+            if packet.outputs:
+                self.drops.add(Cause.LATE, packet.topic)
+            return True
+        if stamp < ledger.timeline.origin:  # `initial` may be of its time, so that gets a step
+            ledger.enter(stamp, {}, {}, {}, message.arrived)
+        return False
+
+    def _reject(self, message: Message, cause: Cause) -> None:
+        """Its inputs took their values shortly before it arrived, or perhaps at its stamp."""
+        ledger, packet, stamp = self._ledger, message.packet, message.stamp
+        if cause is Cause.LATE and self._takes_late(message):
+            return
+        for name, value in packet.inputs.items():
+            last = ledger.tracks[name].stamps[-1]
+            if cause is Cause.LATE or ledger.floor <= stamp < last:
+                ledger.doubt(name, Doubt(stamp - 1, stamp, value))
+            if cause is Cause.WRONG_CLOCK and last >= ledger.floor:
+                ledger.doubt(name, Doubt(last, last))  # that may have been misdated too
+            if ledger.stamps or not self._is_table:
+                start = max(last, min(message.newest, message.present) - self._latency)
+                ledger.doubt(name, Doubt(start, max(start, message.present), value))
+        where = self.wrong_clocks[packet.topic] if cause is Cause.WRONG_CLOCK else packet.topic
+        self.drops.add(Cause.LATE_INPUT if cause is Cause.LATE and packet.inputs else cause, where)

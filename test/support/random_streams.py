@@ -203,6 +203,7 @@ class Scenario:
         since, length = rng.randrange(SECOND // 2, self.end // 2), rng.uniform(0.5, 4) * SECOND
         pace = rng.choice([0, 0.3, 0.6])  # of the arrivals, while it catches up
         length = min(length, (self.end - SECOND - since) * (1 - pace))
+        lag = rng.choice([0, 150 * MS]) * (self.trouble == "stall" and self.has_header)  # of y
         for time, fate, packet in self._measured():
             delay = rng.randrange(400 * MS) if time > 200 * MS and rng.random() < share else 0
             if self.trouble == "stall" and packet.topic in stalled and time >= since:
@@ -215,5 +216,5 @@ class Scenario:
             stamps = {"zero": 0, "frozen": START + last, "future": START + 1000 * SECOND}
             stamp, last = stamps.get(fate, packet.stamp), time
             stamp = stamp if self.has_header or packet.outputs else None
-            arrival = START + self.receiver + time + delay
+            arrival = START + self.receiver + time + delay + lag * bool(packet.outputs)
             yield Sent(time, fate, packet._replace(stamp=stamp, arrival=arrival))
