@@ -51,7 +51,7 @@ def test_the_husky_bag_over_dds_crosses_pi_with_no_fault(graph):
     graph.smio("node", "husky", max_lag=600, max_delay=5)
     estimates = graph.listen(IntervalEstimate, "/smio/estimate")
     graph.smio("play", bag, "--model", "husky", "--rate", 8)
-    graph.wait(lambda: len(estimates) == 15817, seconds=150)
+    graph.wait(lambda: len(estimates) == 6000, seconds=150)  # it crosses at about 5870
     assert {message.status for message in estimates} == {IntervalEstimate.OK}
     assert sum(m.upper[0] - m.lower[0] for m in estimates) / len(estimates) < 0.0271
     assert (
