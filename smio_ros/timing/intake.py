@@ -65,7 +65,7 @@ class Intake:
         overdue, have_all = now - ledger.arrivals[-backlog] - self._delay, True
         for track in ledger.tracks.values():
             last = track.stamps[-1]
-            if start <= last < time and last - track.stamps[-2] < 2 * (time - last):
+            if start <= last < time and track.is_off_tick(last, time):
                 return overdue > time - stamp  # its next reading should be nearer the tick
             have_all &= last >= start
         return have_all or overdue >= 0

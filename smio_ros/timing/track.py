@@ -66,17 +66,19 @@ class Track:
         count = max(0, bisect_left(self.stamps, stamp) - 3 * RECENT)  # a beat looks back
         del self.stamps[:count], self.readings[:count]
 
+    def is_off_tick(self, stamp: int, time: int) -> bool:
+        """Whether the topic is so fast that a reading should be nearer that time than this one. The
+        nearest is half a gap away at most, and jitter adds a little."""
+        return stands_out(2.5 * abs(stamp - time), self.stamps, stamp + 1)
+
     def nearest(self, span: Span) -> Reading | None:
-        """The usable reading that is nearest a step's time. There is none if the topic is so fast
-        that one should have been nearer."""
+        """The usable reading that is nearest a step's time, if it can stand for that time."""
         start, time, end = span
         best, miss = None, NEVER
         for reading in self.between(start, end):
             if abs(reading.stamp - time) <= miss and usable(abs(reading.value) + reading.size):
                 best, miss = reading, abs(reading.stamp - time)
-        if best and miss and stands_out(2.5 * miss, self.stamps, best.stamp + 1):
-            return None  # the nearest is half a gap away at most, and jitter adds a little
-        return best
+        return None if best and miss and self.is_off_tick(best.stamp, time) else best
 
 
 class InputTrack(Track):
