@@ -1,209 +1,266 @@
-"""Measure what the truth shows, fit the rest, verify by replay, and try it all on unseen data."""
+"""Measure what the truth shows, look for mistakes, fit the rest, and verify it all by replay."""
 
-import math
 import time
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from functools import partial
-from itertools import pairwise
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from ..arithmetic import interval as iv
 from ..errors import SmioError
 from ..model.types import Model
-from .bounds import Bound, Bounds, Findings, merged
-from .fit.fit import Fit, fit, longest_stretch
-from .fit.spreads import Doubt
-from .from_truth import measure
-from .track import KeptLog, Track, logs_from
-from .trials import Run, Score, Trials, Verified, owns, part_models
-from .workers import TimeUp, Workers
+from .bounds import (
+    TRUTH,
+    Bound,
+    Bounds,
+    ByBound,
+    Finding,
+    covers,
+    merged,
+    owned,
+    part_models,
+    scaled,
+)
+from .fit import PartFit
+from .from_truth import Residuals, measure
+from .mistakes import mistakes
+from .outliers import suggestions
+from .rewriting import Rewriting
+from .steps import KeptLog, StepTable
+from .trials import Objection, Trial
 
-_HELD_OUT = 4  # the last of this many equal shares of the steps
-_FEWEST_HELD_OUT = 20  # steps
-_SHORTEST_STRETCH = 500  # steps
-_FIT_SECONDS = 5e-4  # for a step of one part, roughly
-_FITTING = 0.4  # of the time left, after which no more stretches are fitted
-_FAR_WIDER = 2.5
-_PROBE = 0.02  # of the logs, replayed to tell the time
-_GUESSES, _FITTED, _UNSEEN = "guesses", "fitted", "unseen"  # jobs
-
-
-class Unseen(NamedTuple):
-    """How bounds that were found without the logs' end did there."""
-
-    score: Score
-    neediest: str  # the bound that the end raised most
-    growth: float
+_GROWTH = (1.1, 1.2, 1.3, 1.6, 2, 4, 8, 30, 1000)  # after each contradiction in a part
+_NARROWLY = 3  # of those, at first, only the likeliest suspects are widened
 
 
-class Outcome(NamedTuple):
-    verified: Verified | None
-    unfitted: list[str]  # variables whose bounds are only the guesses, widened together
-    stopped: BaseException | None  # what cut the work short
-    doubts: list[Doubt]
-    unseen: Unseen | None
-    narrower: list[str]  # variables that the guesses, which fit as they are, bound far better
+class TimeUp(Exception):
+    """The time limit has passed."""
 
 
-class _Stretch(NamedTuple):
-    part: int
-    start: int
-    end: int
+class _Piece:
+    """What is found for one independent part."""
 
-
-def unmeasured(model: Model, track: Track) -> list[str]:
-    return [y.name for y in model.outputs if not np.isfinite(track.readings[y.name]).any()]
+    def __init__(self, model: Model, bounds: Bounds) -> None:
+        self.model, self.bounds = model, owned(model, bounds)
+        self.variables = [each.name for each in model.estimated]
+        self.refuted = False  # whether the logs contradict its guesses
+        self.fits: dict[str, PartFit] = {}  # by log
+        self.fitted: dict[str, ByBound] = {}  # likewise
+        self.failures = 0
 
 
 class Calibration:
+    """`tick` is told of progress, and may raise TimeUp or KeyboardInterrupt to end the work."""
+
     def __init__(
-        self, model: Model, bounds: Bounds, logs: Sequence[KeptLog], track: Track, margin: float
+        self,
+        model: Model,
+        bounds: Bounds,
+        logs: Sequence[KeptLog],
+        steps: StepTable,
+        margin: float,
+        tick: Callable[[str], None],
     ) -> None:
-        self._model, self._bounds, self._logs, self._track = model, bounds, logs, track
-        idle = {f"outputs.{name}.noise" for name in unmeasured(model, track)}
-        idle |= {f"unknowns.{each.name}.noise" for each in model.unknowns if not each.lipschitz}
-        adjustable = [b for b in bounds.values() if not b.pinned and b.key not in idle]
-        self._trials = Trials(model, bounds, adjustable, margin)
-        self._measured = measure(model, bounds, track)
-        open_ones = [b for b in adjustable if b.key not in self._measured and iv.width(b.value) > 0]
-        self._parts = [p for p in part_models(model) if any(owns(p, b) for b in open_ones)]
-        self._doubts: list[Doubt] = []
-        self._needs = "", 1.0
-        self._stretches: list[_Stretch] = []
+        self.model, self.bounds, self.logs, self.steps = model, bounds, logs, steps
+        self.margin, self._tick = margin, tick
+        self._pieces = [_Piece(part, bounds) for part in part_models(model)]
+        self._measured = measure(model, bounds, steps, margin)
+        self._errors = Residuals(model, steps, steps.truth).outputs()
+        self._true_errors = set(self._errors)
+        self.guesses = Trial(model.text)
+        self.verified: tuple[Trial, ByBound] | None = None  # the best so far
+        self.unfitted: list[str] = []  # variables whose bounds could only be widened together
+        self.forcing: list[Objection] = []  # that made that necessary
+        self.failures: dict[str, str] = {}  # by bound: what needs more than the rest of the logs
 
-    def seconds(self) -> float:
-        """A rough forecast, from a short replay."""
-        run, times = Run(self._model, self._logs), []
-        for estimate, _ in run:
-            times.append((time.perf_counter(), bool(estimate.fault)))
-            if len(times) > 20 and (run.share > _PROBE or times[-1][0] - times[0][0] > 0.3):
-                break
-        # A fault costs many steps' time, and the guesses may cause some.
-        costs = [(later - earlier, fault) for (earlier, _), (later, fault) in pairwise(times)]
-        step = np.mean([c for c, fault in costs if not fault] or [c for c, _ in costs] or [0])
-        return float(len(self._track) * (1.5 * step + _FIT_SECONDS * len(self._parts)))
+    @property
+    def guesses_hold(self) -> bool:
+        return not any(piece.refuted for piece in self._pieces)
 
-    def run(self, deadline: float, tick: Callable[[str], None]) -> Outcome:
-        """`tick` is told of progress, and may raise TimeUp or KeyboardInterrupt to end the work."""
-        stopped = None
-        with Workers(lambda: tick(self._progress(workers))) as workers:
-            try:
-                self._work(workers, deadline)
-            except (TimeUp, KeyboardInterrupt) as reason:
-                stopped = reason
-        return self._outcome(workers.results, stopped)
+    def glitches(self) -> dict[str, str]:
+        """A fitted error that is well within its guess sets no bound."""
+        errors = {
+            name: values
+            for name, values in self._errors.items()
+            if name in self._true_errors
+            or self.margin * np.nanmax(np.abs(values))
+            > iv.magnitude(self.bounds[f"outputs.{name}.noise"].value)
+        }
+        return suggestions(self.model, errors, self.steps)
 
-    def _outcome(
-        self, results: Mapping[Hashable, list[Any]], stopped: BaseException | None
-    ) -> Outcome:
-        def merit(trial: tuple[Verified, str]) -> tuple[bool, bool, float]:
-            return trial[0].share == 1, trial[1] == _FITTED, trial[0].share
+    def _adjustable(self, piece: _Piece) -> list[Bound]:
+        idle = {y for y, values in self.steps.readings.items() if not np.isfinite(values).any()}
+        idle |= {d.name for d in piece.model.unknowns if not d.lipschitz}
+        return [b for b in piece.bounds.values() if not (b.pinned or b.owner in idle)]
 
-        # Of equals, the last: an earlier one may have been contradicted since.
-        tried = [(each, job) for job in (_GUESSES, _FITTED) for each in results.get(job, ())]
-        best, job = max(reversed(tried), key=merit, default=(None, ""))
-        fitted = {each.part for each in self._stretches if results[each] and job == _FITTED}
-        unfitted = [
-            v.name for n, p in enumerate(self._parts) if n not in fitted for v in p.estimated
-        ]
-        if not best or job != _FITTED:
-            return Outcome(best, unfitted, stopped, [], None, [])
-        unseen = next((Unseen(score, *self._needs) for score in results.get(_UNSEEN, ())), None)
-        guessed = next(
-            (v.widths for v in results.get(_GUESSES, ()) if v.widths and not v.forcing), ()
+    def _is_open(self, piece: _Piece) -> bool:
+        return any(
+            b.key not in self._measured and iv.width(b.value) for b in self._adjustable(piece)
         )
-        widths = zip(self._model.estimated, best.widths, guessed, strict=False)
-        narrower = [variable.name for variable, new, old in widths if new > _FAR_WIDER * old]
-        return Outcome(best, unfitted, stopped, self._doubts, unseen, narrower)
 
-    def _progress(self, workers: Workers) -> str:
-        if _FITTED in workers.results:
-            so_far = workers.results[_FITTED]
-            return f"verifying: {so_far[-1].share if so_far else 0:.0%}"
-        done = sum(bool(workers.results[each]) for each in self._stretches)
-        return f"fitting: {done} of {len(self._stretches)} stretches"
+    def run(self, deadline: float, trusted: Collection[str]) -> None:
+        """The signals that are `trusted` are not searched for mistakes."""
+        self._try_guesses()
+        for piece in self._pieces:
+            with self._may_fail(piece, deadline, "looking for mistakes") as tick:
+                self._refuse_mistakes(piece, trusted, tick)
+            self._fit(piece, deadline)
+        findings = self._findings()
+        while objection := self._try(findings).objection:
+            pieces = [p for p in self._pieces if objection.variables.intersection(p.variables)]
+            if news := [p for p in pieces if not p.refuted and p.fitted]:
+                for piece in news:
+                    piece.refuted = True
+                    self._fit(piece, deadline)
+                findings = merged([findings, self._findings()])
+            else:
+                findings = self._widened(findings, objection)
 
-    def _ends(self, seconds: float) -> list[int]:
-        """Of equal stretches, each short enough for the memory, and for the time that is left."""
-        steps = len(self._track)
-        affordable = _FITTING * seconds / (2 * _FIT_SECONDS * max(1, len(self._parts)))
-        longest = min(
-            [steps, max(_SHORTEST_STRETCH, affordable), *map(longest_stretch, self._parts)]
-        )
-        count = math.ceil(steps / longest)
-        return [steps * n // count for n in range(count + 1)]
+    def _try_guesses(self) -> None:
+        """Where the truth has settled every bound, a short replay shows what a raise will cost."""
+        changes = {k: (self.bounds[k].value, f) for k, f in self._measured.items()}
+        refuted = {key for key, (old, new) in changes.items() if not covers(old, new.need)}
+        if any(map(self._is_open, self._pieces)):
+            self._replay(self.guesses, {}, "trying the guesses")
+        elif not refuted and not all(covers(old, new.value) for old, new in changes.values()):
+            self._replay(self.guesses, {}, "trying the guesses", len(self.steps) // 4)
+        variables = self.guesses.objection.variables if self.guesses.objection else set()
+        for piece in self._pieces:
+            piece.refuted = bool(refuted & piece.bounds.keys() or variables & {*piece.variables})
 
-    def _work(self, workers: Workers, deadline: float) -> None:
-        ends = self._ends(deadline - time.monotonic())
-        steps, count = ends[-1], len(ends) - 1
-        cut = ends[-1 - count // _HELD_OUT] if count >= _HELD_OUT else steps - steps // _HELD_OUT
-        if self._parts:  # so that there is something to write, should the fit be cut short
-            workers.start(_GUESSES, self._widen_guesses)
+    @contextmanager
+    def _may_fail(self, piece: _Piece, deadline: float, doing: str) -> Iterator[Callable[[], None]]:
+        """A fit may break down, or use up half of the time that is left. Replays then stand in."""
+        end = (time.monotonic() + deadline) / 2
 
-        whole = self._start_fits(workers, ends)
-        workers.finish(whole[: len(self._parts)])
-        workers.finish(whole, until=time.monotonic() + _FITTING * (deadline - time.monotonic()))
-        fitted, self._doubts = _joined(workers, whole)
-        findings = merged([fitted, self._measured])
-        workers.start(_FITTED, partial(self._trials.verify, findings, self._logs, False))
+        def tick() -> None:
+            self._tick(f"{doing}: {', '.join(piece.variables)}")
+            if time.monotonic() > end:
+                raise TimeoutError
 
-        if steps - cut >= _FEWEST_HELD_OUT:
-            seen = self._start_fits(workers, [*(end for end in ends if end < cut), cut])
-            workers.finish(seen)
-            measured = measure(self._model, self._bounds, self._track[:cut])
-            early = merged([_joined(workers, seen).findings, measured])
-            self._needs = self._neediest(early, findings)
-            rest = logs_from(self._logs, self._track.records[cut - 1])
-            workers.start(_UNSEEN, partial(self._trials.score, early, rest))
-        workers.finish([_FITTED])
-        workers.stop([_GUESSES])
-        workers.finish([_UNSEEN])
+        try:
+            yield tick
+        except (np.linalg.LinAlgError, TimeoutError):
+            if doing == "fitting":
+                self.unfitted += [name for name in piece.variables if name not in self.unfitted]
 
-    def _widen_guesses(self) -> Iterator[Verified]:
-        with suppress(SmioError):  # the fit may yet find bounds
-            yield from self._trials.verify(self._measured, self._logs, rough=True)
+    def _refuse_mistakes(
+        self, piece: _Piece, trusted: Collection[str], tick: Callable[[], None]
+    ) -> None:
+        path = self.guesses.objection.path if self.guesses.objection else self.logs[0].path
+        steps = self.steps[self.steps.paths == path]
+        if found := mistakes(piece.model, piece.bounds, steps, piece.refuted, trusted, tick):
+            advice = "\nOr, just as well: ".join(f"{each.advice()}." for each in found)
+            names = dict.fromkeys(each.signals[0].name for each in found)
+            raise SmioError(
+                f"{self.model.path}: {path} is explained far better by {advice}\n"
+                "Wider bounds would hide that, so no file was written. If the model is right as "
+                f"it is, add {' '.join(f'--trust {name}' for name in names)}."
+            )
 
-    def _start_fits(self, workers: Workers, ends: list[int]) -> list[Hashable]:
-        stretches = [_Stretch(n, *span) for span in pairwise(ends) for n in range(len(self._parts))]
-        for stretch in stretches:
-            if stretch not in workers.results:
-                self._stretches.append(stretch)
-                workers.start(stretch, partial(self._fit, stretch))
-        return list(stretches)
+    def _fit(self, piece: _Piece, deadline: float) -> None:
+        for log in self.logs if self._is_open(piece) else ():
+            own = self.steps.paths == log.path
+            with self._may_fail(piece, deadline, "fitting") as tick:
+                fit = PartFit(piece.model, piece.bounds, self.steps[own], tick)
+                fit = piece.fits.setdefault(log.path, fit)
+                piece.fitted[log.path], errors = fit.findings(piece.refuted, self.margin)
+                for name in errors.keys() - self._true_errors:
+                    self._errors.setdefault(name, np.full(len(own), np.nan))[own] = errors[name]
 
-    def _fit(self, stretch: _Stretch) -> Iterator[Fit]:
-        part, track = self._parts[stretch.part], self._track[stretch.start : stretch.end]
-        bounds = {key: bound for key, bound in self._bounds.items() if owns(part, bound)}
-        with suppress(np.linalg.LinAlgError):  # the guesses then stand, and the report says so
-            yield fit(part, bounds, measure(part, bounds, track), track, not stretch.start)
+    def _found(self, chosen: Any, measured: ByBound) -> ByBound:
+        """From the logs of the `chosen` steps."""
+        paths = set(self.steps.paths[chosen])
+        fits = (each for p in self._pieces for path, each in p.fitted.items() if path in paths)
+        found = merged(fits) | measured
+        return {key: each for key, each in found.items() if not self.bounds[key].pinned}
 
-    def _neediest(self, early: Findings, final: Findings) -> tuple[str, float]:
-        """Among the bounds that the logs fix, and whose errors are each bounded alone."""
+    def _findings(self) -> ByBound:
+        """Each log, or else each half, is left out in turn. What it breaks is not lowered."""
+        steps, found = self.steps, self._found(slice(None), self._measured)
+        others = {log.path: steps.paths != log.path for log in self.logs}
+        if len(others) == 1:
+            early = np.arange(len(steps)) < len(steps) // 2
+            others = {"the log's first half": ~early, "the log's second half": early}
+        for name, rest in others.items() if len(steps) > 1 else ():
+            without = self._found(rest, measure(self.model, self.bounds, steps[rest], self.margin))
+            for key, finding in found.items():
+                guess = self.bounds[key].value
+                if not covers(without[key].value if key in without else guess, finding.need):
+                    self.failures[key] = name
+                    value = (
+                        finding.value if self.bounds[key].lowered else iv.hull(finding.value, guess)
+                    )
+                    found[key] = finding._replace(value=value, enough=False)
+        return found
 
-        def is_plain(bound: Bound) -> bool:
-            burst = f"states.{bound.owner}.burst"
-            doubted = any(doubt.key == bound.key for doubt in self._doubts)
-            return not (bound.pinned or doubted or burst in early or burst in final)
+    def _replay(self, trial: Trial, findings: ByBound, doing: str, most: float = np.inf) -> None:
+        def goes_on(count: int) -> bool:
+            if not (self.verified and self.verified[0].is_complete):
+                self.verified = trial, findings
+            self._tick(f"{doing}: {count / len(self.steps):.0%}")
+            return count < most
 
-        growths = {}
-        for key, finding in early.items():
-            value = finding.replacing(self._bounds[key])
-            if key in final and iv.width(value) > 0 and is_plain(self._bounds[key]):
-                reach = max(abs(end - iv.midpoint(value)) for end in final[key].value)
-                growths[key] = 2 * reach / iv.width(value)
-        return max(growths.items(), key=lambda item: item[1], default=("", 1.0))
+        trial.run(self.model.path, self.logs, goes_on)
+        if trial.is_complete:
+            self.verified = trial, findings
+        elif trial.objection and self.verified and self.verified[0] is trial:
+            self.verified = None
 
+    def _try(self, findings: ByBound) -> Trial:
+        trial = Trial(Rewriting(self.bounds, findings).applied_to(self.model.text))
+        if trial.text == self.guesses.text and (self.guesses.is_complete or self.guesses.objection):
+            trial = self.guesses
+            self.verified = None if trial.objection else (trial, findings)
+        else:
+            self._replay(trial, findings, "verifying")
+        return trial
 
-def _joined(workers: Workers, stretches: list[Hashable]) -> Fit:
-    """A stretch that says little of a bound, as when the robot stands still, yields to the rest."""
-    fits: list[Fit] = [each for stretch in stretches for each in workers.results[stretch]]
-    clear = [
-        {key: finding for key, finding in findings.items() if key not in dict(doubts)}
-        for findings, doubts in fits
-    ]
-    settled = merged(clear)
-    doubts = {each.key: each for _, several in fits for each in several if each.key not in settled}
-    return Fit(merged([each.findings for each in fits]) | settled, list(doubts.values()))
+    def _widened(self, findings: ByBound, objection: Objection | None) -> ByBound:
+        """Until the logs allow them, and then by the margin."""
+        widened: set[str] = set()
+        while objection:
+            self.forcing = [*(o for o in self.forcing[-2:] if o != objection), objection]
+            keys: set[str] = set()
+            for piece in self._pieces:
+                if objection.variables.intersection(piece.variables):
+                    suspects, piece.refuted = self._suspects(piece, findings, objection), True
+                    findings = self._grown(findings, suspects, _GROWTH[piece.failures])
+                    keys, piece.failures = keys | suspects, piece.failures + 1
+            widened, objection = widened | keys, self._try(findings).objection
+        return self._grown(findings, widened, self.margin, is_needed=False)
+
+    def _suspects(self, piece: _Piece, findings: ByBound, objection: Objection) -> set[str]:
+        """The likeliest to be too small. What the truth has measured is the last to be doubted."""
+        values = {
+            b.key: findings[b.key].value if b.key in findings else b.value
+            for b in self._adjustable(piece)
+        }
+        keys = {key for key, value in values.items() if iv.width(value)}
+        exact = {u.name for u in self.model.inputs if f"inputs.{u.name}.noise" not in keys}
+        # Widening other bounds would only hide a glitch of a sensor that is pinned.
+        glitches = {text for y, text in self.glitches().items() if f"outputs.{y}.noise" not in keys}
+        if not keys or glitches or piece.failures == len(_GROWTH) or objection.implicated & exact:
+            raise SmioError(
+                f"{self.model.path}: no bounds fit {objection.place}. Noise cannot explain it: "
+                "check each range, initial box and pinned value, and give each state a noise that "
+                "is never 0." + "".join(f"\n{text}" for text in glitches)
+            )
+        if piece.failures >= _NARROWLY:
+            return keys
+        if objection.only_learned:
+            keys = {key for key in keys if key.startswith("unknowns.")} or keys
+        return {k for k in keys if k not in findings or findings[k].source != TRUTH} or keys
+
+    def _grown(
+        self, findings: ByBound, keys: set[str], factor: float, is_needed: bool = True
+    ) -> ByBound:
+        grown = dict(findings)
+        for key in keys:
+            old = findings.get(key) or Finding(self.bounds[key].value, self.bounds[key].value)
+            value = scaled(old.value, factor)
+            grown[key] = old._replace(
+                value=value, need=value if is_needed else old.need, enough=False
+            )
+        return grown

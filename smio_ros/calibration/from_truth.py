@@ -1,142 +1,166 @@
 """Bounds measured directly, where the logs have `true_*` values for all that an equation uses."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
-from scipy.optimize import linprog
 
 from ..arithmetic import interval as iv
 from ..arithmetic.arrays import Array
 from ..arithmetic.expression import Expression
-from ..model.types import Model, Noise, Unknown
-from .arguments import AT_A_BREAK, Arguments
-from .arrays import evaluate, wrapped
-from .bounds import Bounds, Finding, Findings, either_way, lipschitz_keys, profile, scaled
-from .sizing import FEWEST_VALUES, Errors, noise_finding, state_findings
-from .track import Track
+from ..arithmetic.operations import wrapped
+from ..model.types import Model, Output, State
+from ..observer.advice import outputs_that_see
+from .arrays import evaluate
+from .bounds import TRUTH, Bound, Bounds, ByBound, Finding, covers, lipschitz_keys, merged, scaled
+from .directions import alike
+from .lipschitz import unknown_findings
+from .outliers import without_outliers
+from .sizing import Errors, noise_finding, profile, state_findings
+from .steps import StepTable
 
-_MOST_SAMPLES = 3000  # of an unknown, since all pairs are compared
-_FIRST_SAMPLES = 400  # which find most of the pairs that matter, cheaply
-_BLOCK = 50  # samples compared with all others at once
+_POINTS = 7  # of a noise within an equation, at which its effect is taken
 
 
-def measure(model: Model, bounds: Bounds, track: Track) -> Findings:
-    """Every bound that the truth determines."""
-    known = {name: np.full(len(track), math.nan) for name in model.noises} | dict(track.truth)
-    known |= {state.name: wrapped(known[state.name]) for state in model.states if state.wrap}
-    for signal in model.inputs:
-        noise = bounds.get(f"inputs.{signal.name}.noise")
-        is_exact = (track.slack[signal.name] == 0) & (not noise or noise.value == iv.ZERO)
-        known[signal.name] = np.where(is_exact, track.readings[signal.name], math.nan)
-    before = {n: np.where(track.linked, np.roll(v, 1), math.nan) for n, v in known.items()}
+class Residuals:
+    """How far each equation is from some `values` of the states and unknowns, true or fitted."""
 
-    def errors(
-        seen: Array, value: Expression, at: dict[str, Array], noise: Noise, wrap: bool
-    ) -> Errors:
-        values = seen - evaluate(value, {**at, "dt": track.dt})
+    def __init__(self, model: Model, steps: StepTable, values: Mapping[str, Array]) -> None:
+        self.model, self.steps = model, steps
+        now = {name: np.full(len(steps), iv.midpoint(span)) for name, span in model.noises.items()}
+        for name in (u.name for u in model.inputs):
+            now[name] = np.where(steps.slack[name] == 0, steps.readings[name], math.nan)
+        self.now = now | dict(values) | {"dt": steps.dt}
+        self.now |= {x.name: wrapped(values[x.name]) for x in model.states if x.wrap}
+        self._before = steps.before(self.now)
+
+    def at(self, each: State | Output) -> dict[str, Array]:
+        """What its equation is given at each step."""
+        return self._before if isinstance(each, State) else self.now
+
+    def of(self, each: State | Output) -> Errors:
+        at, seen = (
+            self.at(each),
+            (self.now if isinstance(each, State) else self.steps.readings)[each.name],
+        )
+        values = seen - evaluate(_formula(each), at)
         values[np.abs(values) < 1e-13 * np.abs(seen)] = 0.0  # only rounding
-        return Errors(wrapped(values) if wrap else values, profile(noise, track.dt, model.step))
+        values[~self.steps.linked & isinstance(each, State)] = math.nan
+        return Errors(wrapped(values) if each.wrap else values, profile(self.model, each.noise, at))
 
-    found: Findings = {}
-    for state in model.states:
-        now = np.where(track.linked, known[state.name], math.nan)
-        each = errors(now, state.next, before, state.noise, state.wrap)
-        if _determines(each.values, track.linked.sum()):
-            found |= state_findings(model, state, bounds, each, track, "truth")
-    for output in model.outputs:
-        readings, bound = track.readings[output.name], bounds[f"outputs.{output.name}.noise"]
-        each = errors(readings, output.value, known, output.noise, output.wrap)
-        if _determines(each.values, np.isfinite(readings).sum()):
-            found[bound.key] = noise_finding(bound, each, track, "truth")
-    for unknown in model.unknowns:
-        if lipschitz_keys(unknown):
-            found |= _fit_unknown(model, unknown, bounds, known, track)
-    return found
+    def change(self, each: State | Output, name: str, by: Array) -> Array:
+        """Of its equation's value, if one name is larger `by` that much."""
+        at, formula = self.at(each), _formula(each)
+        change = evaluate(formula, at | {name: at[name] + by}) - evaluate(formula, at)
+        return (wrapped(change) if each.wrap else change) + np.zeros(len(self.steps))
+
+    def outputs(self) -> dict[str, Array]:
+        errors = {y.name: self.of(y).values for y in self.model.outputs}
+        return {name: values for name, values in errors.items() if np.isfinite(values).any()}
 
 
-def _determines(errors: Array, wanted: int) -> bool:
-    return bool(np.isfinite(errors).sum() >= max(1, min(FEWEST_VALUES, wanted)))
+def _formula(each: State | Output) -> Expression:
+    return each.next if isinstance(each, State) else each.value
 
 
-def _fit_unknown(
-    model: Model, unknown: Unknown, bounds: Bounds, known: dict[str, Array], track: Track
-) -> Findings:
-    """Of the constants and noise that fit every pair of samples, those with the tightest link."""
-    arguments = Arguments(model, unknown)
-    pieces, points = arguments.placed(known, len(track))
-    usable = (pieces != AT_A_BREAK) & np.isfinite(known[unknown.name])
-    steps = np.flatnonzero(usable & (track.linked | unknown.static))
-    if len(steps) < FEWEST_VALUES:
+def measure(model: Model, bounds: Bounds, steps: StepTable, margin: float) -> ByBound:
+    """Every bound that the truth determines.
+
+    Where several noises make one error, the truth cannot say whose it is. Each may then come down
+    to what covers the whole error, and the equation's own is raised by what the others leave.
+    """
+    truth, found = Residuals(model, steps, steps.truth), list[ByBound]()
+    readings, groups = without_outliers(model.outliers, truth.outputs()), alike(model, truth.now)
+
+    def whole(each: State | Output) -> Array:
+        return readings.get(each.name, truth.of(each).values)
+
+    def left(each: State | Output) -> Array:
+        effects = _inner_noises(truth, bounds, each).values()
+        low, high = (sum(end(e, axis=0) for e in effects) for end in (np.min, np.max))
+        noise = bounds.get(
+            f"{'states' if isinstance(each, State) else 'outputs'}.{each.name}.noise"
+        )
+        centre = iv.midpoint(noise.value if noise else iv.ZERO) * truth.of(each).profile
+        return np.asarray(whole(each) - np.clip(whole(each) - centre, low, high))
+
+    def sized(each: State | Output, errors: Callable[[State | Output], Array]) -> ByBound:
+        if isinstance(each, State):
+            like, turn = groups[each.name]
+            return _state(truth, bounds, each, [*map(errors, like)], turn, margin)
+        bound, own = (
+            bounds[f"outputs.{each.name}.noise"],
+            truth.of(each)._replace(values=errors(each)),
+        )
+        return {bound.key: noise_finding(bound, own, steps, margin)}
+
+    def lowers(findings: ByBound) -> bool:
+        return all(covers(scaled(bounds[k].value, 1 / 1.01), f.value) for k, f in findings.items())
+
+    equations: list[State | Output] = [*model.states, *model.outputs]
+    for each in (each for each in equations if np.isfinite(whole(each)).any()):
+        own, inner = sized(each, whole), _inner_noises(truth, bounds, each)
+        if inner and not lowers(own):
+            own = {
+                key: f._replace(value=iv.hull(f.value, bounds[key].value), enough=False)
+                for key, f in sized(each, left).items()
+            }
+        found.append(own)
+        for key, effects in inner.items():
+            alone = _as_if_alone(bounds[key], whole(each), effects)
+            theirs = {key: noise_finding(bounds[key], alone, steps, margin)}
+            if lowers(theirs) or len(own) + len(inner) == 1:
+                found.append(theirs)
+            elif own:
+                remark = f"the logs cannot tell it from {next(iter(own))}"
+                guess = bounds[key].value
+                found.append({key: Finding(guess, scaled(guess, 0), TRUTH, remark=remark)})
+    for unknown in filter(lipschitz_keys, model.unknowns):
+        found.append(unknown_findings(model, unknown, bounds, truth.now, steps, margin))
+    return merged(found)
+
+
+def _inner_noises(truth: Residuals, bounds: Bounds, each: State | Output) -> dict[str, Array]:
+    """By key: how each noisy input and named noise moves an equation's value, from the low end of
+    its bound to the high. A reading is its input plus the noise."""
+    model, at, found = truth.model, truth.at(each), {}
+    shapes = {f"inputs.{u.name}.noise": -profile(model, u.noise, at) for u in model.inputs}
+    for key, bound in bounds.items():
+        if key.startswith(("inputs.", "noises.")) and bound.owner in _formula(each).names:
+            points = np.linspace(*bound.value, _POINTS)[:, None]
+            moves = points * shapes[key] if key in shapes else points - points.mean()
+            found[key] = np.array([truth.change(each, bound.owner, move) for move in moves])
+    return {key: effects for key, effects in found.items() if bounds[key].value != iv.ZERO}
+
+
+def _as_if_alone(bound: Bound, errors: Array, effects: Array) -> Errors:
+    """An inner noise's values, if an equation's whole `errors` were its own."""
+    whole = effects[-1] - effects[0]
+    acts = np.abs(whole) > np.nanmax(np.abs(whole), initial=0) / 2  # or else little shows
+    shares = (errors - effects[0]) / np.where(acts, whole, math.nan)
+    return Errors(bound.value[0] + shares * iv.width(bound.value), np.ones(len(errors)))
+
+
+def _state(
+    truth: Residuals, bounds: Bounds, state: State, views: list[Array], turn: bool, margin: float
+) -> ByBound:
+    """It covers the errors of all states that are like it, and if they `turn`, those between."""
+    noise, burst = (bounds.get(f"states.{state.name}.{part}") for part in ("noise", "burst"))
+    if not burst:
         return {}
-    usual_step = arguments.per_constant(arguments.distances(np.diff(points[steps], axis=0)))
-    cost = np.append(usual_step.mean(axis=0), 1.0)
-    steps = steps[:: math.ceil(len(steps) / _MOST_SAMPLES)]
-
-    # The variables are the constants, then the noise's width. One that cannot be seen is kept.
-    noise = bounds.get(f"unknowns.{unknown.name}.noise")
-    variables = [*(bounds[key] for key in lipschitz_keys(unknown)), noise]
-    old = [bound.value[1] for bound in variables[:-1] if bound]
-    old.append(iv.width(noise.value) if noise else 0.0)
-    free = [bool(b and not b.pinned and c > 0) for b, c in zip(variables, cost, strict=True)]
-    free[-1] &= old[-1] > 0
-    limits = [(0.0, None) if is_free else (v, v) for v, is_free in zip(old, free, strict=True)]
-    pairs = _Pairs(arguments, pieces[steps], points[steps], known[unknown.name][steps])
-    if (values := pairs.least_fit(cost, limits)) is None:
-        return {}
-    remark = f"set by {'; '.join(track.place(steps[n]) for n in pairs.forcing[:6])}"
-    found: Findings = {}
-    for bound, value, was, is_free in zip(variables, values, old, free, strict=True):
-        if bound and bound is noise:
-            found[bound.key] = Finding(scaled(bound.value, value / was if is_free else 1), "truth")
-        elif bound:
-            found[bound.key] = Finding(
-                either_way(value), "truth", remark if is_free and value else ""
-            )
-    return found
-
-
-class _Pairs:
-    """A linear program over all pairs of samples, which are added as they are found broken."""
-
-    def __init__(self, arguments: Arguments, pieces: Array, points: Array, values: Array) -> None:
-        self._arguments, self._pieces = arguments, pieces
-        self._points, self._values = points, values
-        self.forcing: list[int] = []
-
-    def _distances(self, differences: Array) -> Array:
-        return self._arguments.per_constant(self._arguments.distances(differences))
-
-    def _broken(self, among: Any, solution: Array) -> list[tuple[int, int]]:
-        """The worst pair of each of the worst samples."""
-        worst: list[tuple[float, int, int]] = []
-        for start in range(0, len(among), _BLOCK):
-            block, rest = among[start : start + _BLOCK], among[start:]
-            distances = self._distances(self._points[block, None] - self._points[rest])
-            excess = np.abs(self._values[block, None] - self._values[rest]) - solution[-1]
-            for axis, constant in enumerate(solution[:-1]):
-                excess -= constant * distances[..., axis]
-            excess[self._pieces[block, None] != self._pieces[rest]] = 0.0
-            worst += zip(excess.max(axis=1), block, rest[excess.argmax(axis=1)], strict=True)
-        tolerance = 1e-6 * np.ptp(self._values)
-        return [(i, j) for excess, i, j in sorted(worst)[-200:] if excess > tolerance]
-
-    def least_fit(self, cost: Array, limits: Sequence[tuple[float, float | None]]) -> Array | None:
-        solution, count = np.array([low for low, _ in limits]), len(self._values)
-        pairs: list[tuple[int, int]] = []
-        for stride in (math.ceil(count / _FIRST_SAMPLES), 1):
-            for _ in range(30):
-                if not (broken := self._broken(np.arange(0, count, stride), solution)):
-                    break
-                pairs += broken
-                first, second = np.array(pairs).T
-                distances = self._distances(self._points[first] - self._points[second])
-                matrix = np.column_stack([distances, np.ones(len(pairs))])
-                gaps = np.abs(self._values[first] - self._values[second])
-                solved = linprog(cost, -matrix, -gaps, bounds=limits, method="highs")
-                if not solved.success:
-                    return None
-                solution, tight = solved.x, np.flatnonzero(solved.ineqlin.marginals)
-                self.forcing = sorted({n for k in tight for n in pairs[k]})
-        return solution
+    shape, steps = truth.of(state).profile, truth.steps
+    views = [values for values in views if np.isfinite(values).any()]
+    for first, second in combinations(list(views) if turn else (), 2):
+        views += [(first + second) / math.sqrt(2), (first - second) / math.sqrt(2)]
+    watchers = outputs_that_see(truth.model, state.name)
+    read = np.sum(np.isfinite([steps.readings[name] for name in watchers]).any(axis=0))
+    gap = len(steps) / read if read else 1.0
+    for choice in (burst, replace(burst, pinned=True)):  # a new burst is for all of them, or none
+        several = [
+            state_findings(noise, choice, Errors(v, shape), steps, gap, margin) for v in views
+        ]
+        if burst.is_written or all(burst.key in each for each in several):
+            break
+    return merged(several)

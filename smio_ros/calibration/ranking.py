@@ -1,26 +1,30 @@
 """Which assumptions set each width: a log is replayed with one of them loosened at a time."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import partial, reduce
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arithmetic import interval as iv
 from ..arithmetic.arrays import Array
 from ..arithmetic.expression import combine
 from ..errors import SmioError
+from ..model.outliers import MOST_WRONG
 from ..model.types import Lipschitz, Model, Noise
 from ..model.values import NO_NOISE
-from .bounds import lipschitz_keys, scaled
-from .track import KeptLog
-from .trials import Run, part_models
-from .workers import Workers
+from .bounds import lipschitz_keys, part_models, scaled
+from .steps import KeptLog, new_stepper
 
 LOOSER = 1.25  # a bound is loosened, since the log might contradict a tighter one
 _LEAST_GROWTH = 0.01  # less may be the solver's doing
+_MOST_AT_ONCE = 8  # processes
 
 
 class Assumption(NamedTuple):
@@ -32,6 +36,7 @@ class Ranking(NamedTuple):
     widths: dict[str, float]
     growths: dict[str, list[tuple[str, float]]]  # for each variable: by assumption, largest first
     faults: int
+    outliers: dict[str, dict[str, float]]  # by group: each width's growth if one more may be wrong
 
     def shares(self) -> list[tuple[str, float]]:
         """Each assumption's share of a variable's growth, averaged over the variables."""
@@ -94,16 +99,22 @@ def _assumptions(part: Model, read: set[str]) -> Iterator[Assumption]:
                 yield Assumption(key, change("lipschitz", partial(_looser_constant, index)))
 
 
-def _widths(
-    model: Model, log: KeptLog, assumptions: Sequence[Assumption | None]
-) -> Iterator[_Widths]:
-    for assumption in filter(None, assumptions):
-        model = assumption.loosened(model)
-    steps = [(each.upper - each.lower, bool(each.fault)) for each, _ in Run(model, [log])]
+_log: KeptLog  # of a worker process, which has it from its parent with no copy
+
+
+def _begin(log: KeptLog) -> None:
+    global _log
+    _log = log
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to act on
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _widths(model: Model) -> _Widths:
+    steps = [(e.upper - e.lower, bool(e.fault)) for e, _ in _log.replayed(new_stepper(model))]
     if not steps:
-        raise SmioError(f"{log.path}: it has no usable data for {model.path}. Is it the log?")
+        raise SmioError(f"{_log.path}: it has no usable data for {model.path}. Is it the log?")
     late = [widths for widths, _ in steps[len(steps) * 2 // 3 :]]
-    yield _Widths(np.mean(late, axis=0), sum(fault for _, fault in steps))
+    return _Widths(np.mean(late, axis=0), sum(fault for _, fault in steps))
 
 
 def rank(model: Model, log: KeptLog, progress: Callable[[str], None]) -> Ranking:
@@ -111,23 +122,27 @@ def rank(model: Model, log: KeptLog, progress: Callable[[str], None]) -> Ranking
     parts = part_models(model)
     # Parts cannot affect each other, so one replay tries an assumption of each.
     trials = [(), *zip_longest(*(_assumptions(part, read) for part in parts))]
-
-    def tick() -> None:
-        progress(f"replay {sum(map(len, workers.results.values()))} of {len(trials)}")
-
-    with Workers(tick) as workers:
-        for number, trial in enumerate(trials):
-            workers.start(number, partial(_widths, model, log, trial))
-        workers.finish(range(len(trials)))
-    base, *loosened = (workers.results[number][0] for number in range(len(trials)))
+    models = [reduce(lambda m, a: a.loosened(m), filter(None, each), model) for each in trials]
+    groups = [g for g in model.outliers if g.at_most < min(g.among - 1, MOST_WRONG)]
+    models += [_with("outliers", g.name, "at_most", lambda count: count + 1, model) for g in groups]
+    cores, results = min(os.cpu_count() or 1, _MOST_AT_ONCE), []
+    with multiprocessing.get_context("fork").Pool(cores, _begin, (log,)) as pool:
+        for result in pool.imap(_widths, models):
+            results.append(result)
+            progress(f"replay {len(results)} of {len(models)}")
+    base, *loosened = results
     homes = {each.name: index for index, part in enumerate(parts) for each in part.estimated}
     widths, growths = {}, {}
     for column, variable in enumerate(model.estimated):
         width = widths[variable.name] = float(base.means[column])
         each = [
             (assumption.key, float(result.means[column]) / width - 1 if width else 0.0)
-            for trial, result in zip(trials[1:], loosened, strict=True)
+            for trial, result in zip(trials[1:], loosened, strict=False)
             if (assumption := trial[homes[variable.name]])
         ]
         growths[variable.name] = _largest_first(p for p in each if p[1] >= _LEAST_GROWTH)
-    return Ranking(widths, growths, base.faults)
+    outliers = {
+        group.name: dict(zip(widths, result.means / (base.means + iv.TINY) - 1, strict=True))
+        for group, result in zip(groups, results[len(trials) :], strict=True)
+    }
+    return Ranking(widths, growths, base.faults, outliers)

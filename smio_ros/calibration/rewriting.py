@@ -7,13 +7,11 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import NamedTuple
 
 from ..arithmetic import interval as iv
-from ..arithmetic.interval import Interval
 from ..arithmetic.parser import NUMBER
 from ..model.entry import Entry
-from .bounds import Bound, Bounds, Findings, noise_key
+from .bounds import Bound, Bounds, ByBound, noise_key
 
-_LEADING_FACTOR = re.compile(rf"(-?{NUMBER})(\s*\*\s*(?:dt|sqrt\(dt\)))")
-_LOWER, _UPPER = 0, 1
+_LEADING_FACTOR = re.compile(rf"(-?{NUMBER})(\s*\*[^*].*)")
 
 
 class _Slot(NamedTuple):
@@ -21,7 +19,7 @@ class _Slot(NamedTuple):
 
     bound: Bound
     entry: Entry
-    end: int | None  # of a pair; None for a size
+    end: int  # 0 for the lower end of a pair; 1 for the upper, or for a size
     unit: float  # the formula's value, or 0 for a plain number
 
     @property
@@ -30,35 +28,37 @@ class _Slot(NamedTuple):
 
 
 def _slots(bound: Bound) -> Iterator[_Slot]:
-    ends = enumerate(bound.entry.elements()) if bound.entry.is_list else [(None, bound.entry)]
-    for end, entry in ends:
+    for end, entry in enumerate(bound.entry.one_or_more(), not bound.entry.is_list):
         is_formula = bound.is_written and not re.fullmatch(rf"[-+]?{NUMBER}", entry.written)
-        yield _Slot(bound, entry, end, bound.value[_UPPER if end is None else end] * is_formula)
+        yield _Slot(bound, entry, end, bound.value[end] * is_formula)
 
 
 class Rewriting:
-    def __init__(self, bounds: Bounds, findings: Findings, margin: float) -> None:
+    """A number that several bounds share fits them all, so one with no finding keeps it up."""
+
+    def __init__(self, bounds: Bounds, findings: ByBound) -> None:
         self._slots = [slot for bound in bounds.values() for slot in _slots(bound)]
-        needs: dict[int, Interval] = {}
+        needs: dict[int, tuple[float, str]] = {}
         for slot in self._slots:
-            if slot.bound.key in findings and not slot.bound.pinned:
-                low, high = findings[slot.bound.key].replacing(slot.bound, margin)
-                need = low / abs(slot.unit or 1), high / abs(slot.unit or 1)
-                needs[slot.place] = iv.hull(needs.get(slot.place, need), need)
-        # What is shared with a constant or a burst, or sits in a table, must stay one size.
-        sizes = {s.place for s in self._slots if s.entry.rows or not s.bound.is_noise}
-        self._texts = {
-            slot.place: _text(slot, needs[slot.place], slot.place in sizes)
-            for slot in self._slots
-            if slot.place in needs and slot.bound.key in findings
-        }
+            bound, text = slot.bound, ""
+            found = None if bound.pinned else findings.get(bound.key)
+            value = found.value if found else bound.value
+            number = value[slot.end] if bound.entry.is_list else iv.magnitude(value)
+            if not math.isclose(number, bound.value[slot.end]):
+                # An interval far from zero needs more digits to keep its width.
+                far = iv.magnitude(value) / (iv.width(value) or math.inf)
+                text = _text(slot, number, 3 + round(math.log10(max(far, 1))))
+            need = number / abs(slot.unit or 1) * (1 if slot.end else -1), text
+            needs[slot.place] = max(needs.get(slot.place, need), need)
+        self._texts = {place: text for place, (_, text) in needs.items() if text}
 
     def shown(self, bound: Bound) -> str:
         """The bound as the new file has it."""
-        old = [slot.entry.written if bound.is_written else "-" for slot in _slots(bound)]
-        return _listed(
-            [self._texts.get(s.place, t) for s, t in zip(_slots(bound), old, strict=True)]
-        )
+        texts = [
+            self._texts.get(slot.place, slot.entry.written if bound.is_written else "-")
+            for slot in _slots(bound)
+        ]
+        return texts[0] if len(texts) == 1 else f"[{', '.join(texts)}]"
 
     def applied_to(self, text: str) -> str:
         edits = {
@@ -73,44 +73,31 @@ def _edit(text: str, slot: _Slot, new: str) -> tuple[int, int, str]:
     if not slot.bound.is_written:
         key = noise_key(slot.entry)
         assert key
-        start = key.start_mark.index
         is_flow = re.match(r"(&\S+\s+)?\{", text[slot.place :])
-        return (
-            start,
-            start,
-            f"burst: {new}" + (", " if is_flow else "\n" + " " * key.start_mark.column),
-        )
+        parting = ", " if is_flow else "\n" + " " * key.start_mark.column
+        return key.start_mark.index, key.start_mark.index, f"burst: {new}{parting}"
     old = text[slot.place : slot.entry.node.end_mark.index].rstrip()
     anchor = re.match(r"(&\S+\s+)?", old)
     assert anchor
     return slot.place + anchor.end(), slot.place + len(old), new
 
 
-def _text(slot: _Slot, need: Interval, stays_a_size: bool) -> str:
-    if slot.end is None and (stays_a_size or need[0] == -need[1]):
-        return _number(slot, iv.magnitude(need), ROUND_CEILING, 3)
-    # An interval far from zero needs more digits to keep its width.
-    far = iv.magnitude(need) / iv.width(need) if need[1] > need[0] else 1.0
-    digits = 3 + max(0, round(math.log10(max(far, 1))))
-    ends = (
-        _number(slot, need[0], ROUND_FLOOR, digits),
-        _number(slot, need[1], ROUND_CEILING, digits),
-    )
-    return _listed(list(ends)) if slot.end is None else ends[slot.end]
+def _is_one_term(formula: str) -> bool:
+    outer = re.sub(r"\([^()]*\)", "", formula)
+    return _is_one_term(outer) if outer != formula else not re.search("[-+]", formula)
 
 
-def _number(slot: _Slot, value: float, rounding: str, digits: int) -> str:
+def _text(slot: _Slot, value: float, digits: int) -> str:
     def rounded(number: float) -> float:
-        return float(Context(digits, rounding).create_decimal(f"{number:.14g}"))
+        outward = Context(digits, ROUND_CEILING if slot.end else ROUND_FLOOR)
+        return float(outward.create_decimal(f"{number:.14g}"))
 
     if not slot.unit:
         return repr(rounded(value))
-    formula = " ".join(slot.entry.written.split())
-    if match := _LEADING_FACTOR.fullmatch(formula):
-        return f"{rounded(value * abs(float(match[1])))!r}{match[2]}"
-    product = f"{rounded(value) * math.copysign(1, slot.unit)!r}*({formula})"
+    formula, factor = " ".join(slot.entry.written.split()), value / abs(slot.unit)
+    if (match := _LEADING_FACTOR.fullmatch(formula)) and _is_one_term(match[2]):
+        sign = math.copysign(1, slot.unit * float(match[1]))
+        product = f"{rounded(factor * abs(float(match[1]))) * sign!r}{match[2]}"
+    else:
+        product = f"{rounded(factor) * math.copysign(1, slot.unit)!r}*({formula})"
     return f'"{product}"' if re.search(r"[,\[\]{}]", product) else product
-
-
-def _listed(texts: list[str]) -> str:
-    return texts[0] if len(texts) == 1 else f"[{', '.join(texts)}]"

@@ -2,17 +2,17 @@
 
 import argparse
 import math
-import re
 import time
+from collections.abc import Callable
 from pathlib import Path
 
-from ..calibration.bounds import Bounds, find_bounds
-from ..calibration.calibration import Calibration, Outcome, unmeasured
-from ..calibration.report import CAVEAT, report, shortfalls
-from ..calibration.rewriting import Rewriting
-from ..calibration.track import KeptLog, track_of
-from ..calibration.workers import TimeUp
-from ..errors import SmioError
+import numpy as np
+
+from ..calibration.bounds import find_bounds
+from ..calibration.calibration import Calibration, TimeUp
+from ..calibration.report import CalibrationReport
+from ..calibration.steps import KeptLog, StepTable, tabulate
+from ..errors import SmioError, suggest
 from ..files import written_whole
 from ..logs.replay import open_log
 from ..model.loader import load_model
@@ -20,8 +20,11 @@ from ..model.types import Model
 from . import options
 from .progress import Progress
 
-_NOTE = "Bounds from smio calibrate, with a margin of"
-_EARLIER_NOTE = re.compile(rf"(?m)^# {_NOTE}.*\n(?:#.*\n)*?# {CAVEAT}\n?")
+_NAMING = {
+    "--pin": "keep a bound as the model has it: encoder, or friction.lipschitz",
+    "--lower": "let a bound come down to what the logs show, though that is no evidence",
+    "--trust": "take a signal's sign, factor, offset and stamps to be right",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,13 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FACTOR",
         help="multiplies the least bounds that fit (default: 1.4)",
     )
-    add(
-        "--pin",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="keep a bound as the model has it: encoder, or friction.lipschitz (repeatable)",
-    )
+    for flag, meaning in _NAMING.items():
+        add(flag, action="append", default=[], metavar="NAME", help=f"{meaning} (repeatable)")
     add(
         "--time-limit",
         type=options.positive,
@@ -60,57 +58,54 @@ def run(arguments: argparse.Namespace) -> int:
     if not 1 <= margin <= 1000:
         raise SmioError(f"--margin: give a factor from 1 to 1000, such as 1.5, not {margin:g}.")
     options.check_outputs([arguments.output], [model.path, *arguments.logs])
-    bounds = find_bounds(model, arguments.pin)
-    try:
-        with Progress(arguments.quiet) as progress:
-            outcome = _calibrate(arguments, model, bounds, deadline, progress)
-        if not (verified := outcome.verified):
-            raise outcome.stopped or TimeUp
-    except TimeUp:
-        raise SmioError(
-            f"--time-limit: nothing was verified within {arguments.time_limit:g} s, so no file was "
-            "written. Give more time, or shorter logs."
-        ) from None
+    bounds = find_bounds(model, arguments.pin, arguments.lower)
+    signals = [each.name for each in model.signals]
+    for name in set(arguments.trust).difference(signals):
+        hint = suggest(name, signals, "inputs and outputs")
+        raise SmioError(f"{model.path}: --trust {name}: no such signal. {hint}")
 
-    undone = list(shortfalls(outcome, verified))
-    note = "".join(f"# {line}\n" for line in (f"{_NOTE} {margin:g}.", *undone, CAVEAT))
-    text = _EARLIER_NOTE.sub(
-        "", Rewriting(bounds, verified.findings, margin).applied_to(model.text)
-    )
-    with written_whole(arguments.output) as scratch:
-        scratch.write_text(f"{text.rstrip()}\n\n{note}", encoding="utf-8")
-    print(f"wrote {arguments.output}, with a margin of {margin:g} on the least bounds that fit")
-    print("\n".join([*undone, *report(bounds, outcome, verified, margin)]))
-    return 130 if isinstance(outcome.stopped, KeyboardInterrupt) else 0
-
-
-def _calibrate(
-    arguments: argparse.Namespace, model: Model, bounds: Bounds, deadline: float, progress: Progress
-) -> Outcome:
     def tick(text: str) -> None:
         if time.monotonic() > deadline:
             raise TimeUp
         progress.show(text)
 
+    calibration = stopped = None
+    try:
+        with Progress(arguments.quiet) as progress:
+            logs, steps = _read(arguments, model, progress, tick)
+            calibration = Calibration(model, bounds, logs, steps, margin, tick)
+            calibration.run(deadline, arguments.trust)
+    except (TimeUp, KeyboardInterrupt) as reason:
+        stopped = reason
+    if not (calibration and calibration.verified):
+        if isinstance(stopped, KeyboardInterrupt):
+            raise stopped
+        raise SmioError(
+            f"--time-limit: nothing was verified within {arguments.time_limit:g} s, so no file was "
+            "written. Give more time, or shorter logs."
+        )
+
+    report = CalibrationReport(calibration, stopped)
+    with written_whole(arguments.output) as scratch:
+        scratch.write_text(report.model_text(), encoding="utf-8")
+    print(f"wrote {arguments.output}, with a margin of {margin:g}")
+    print("\n".join(report.lines()))
+    return 130 if isinstance(stopped, KeyboardInterrupt) else 0
+
+
+def _read(
+    arguments: argparse.Namespace, model: Model, progress: Progress, tick: Callable[[str], None]
+) -> tuple[list[KeptLog], StepTable]:
     logs = []
-    for path in arguments.logs:
+    for path in dict.fromkeys(arguments.logs):
         log = open_log(path, model, options.csv_options(arguments), progress.warn)
         logs.append(KeptLog(path, log.topics, []))
         for record in log.records(progress.drops()):
             logs[-1].records.append(record)
             tick(f"reading {path}: {min(log.progress, 1):.0%}")
-    track = track_of(model, logs, lambda: tick("putting the steps in order"))
-    for path in set(arguments.logs).difference(track.paths):
+    steps = tabulate(model, logs, lambda: tick("putting the steps in order"))
+    for path in set(arguments.logs).difference(steps.paths):
         raise SmioError(f"{path}: it has no usable data for {model.path}. Is it the log?")
-    if idle := unmeasured(model, track):
-        progress.warn(
-            f"the logs never measure {', '.join(idle)}, so that noise is left alone, unless it "
-            "is one number with another output's."
-        )
-    calibration = Calibration(model, bounds, logs, track, arguments.margin)
-    if not arguments.quiet:
-        progress.say(
-            f"calibrating on {len(track)} steps will take about {math.ceil(calibration.seconds())} "
-            "s. On Ctrl-C or --time-limit, the best model so far is written."
-        )
-    return calibration.run(deadline, tick)
+    if idle := [y.name for y in model.outputs if np.isnan(steps.readings[y.name]).all()]:
+        progress.warn(f"the logs never measure {', '.join(idle)}, so that noise is left alone.")
+    return logs, steps

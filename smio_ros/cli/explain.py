@@ -7,7 +7,7 @@ from itertools import islice
 
 from ..arithmetic import interval as iv
 from ..calibration.ranking import LOOSER, Ranking, rank
-from ..calibration.track import KeptLog
+from ..calibration.steps import KeptLog
 from ..errors import SmioError
 from ..logs.log import Record
 from ..logs.replay import open_log
@@ -55,6 +55,9 @@ def run(arguments: argparse.Namespace) -> int:
     print("\n".join(table([["variable", "mean width", "growth", "bound"], *_rows(model, ranking)])))
     if shares := [[f"{share:.0%}", key] for key, share in ranking.shares() if share >= _NOTABLE]:
         print("\n".join(["Each bound's share of that growth, over all variables:", *table(shares)]))
+    for group, growths in ranking.outliers.items():
+        listed = ", ".join(f"{name} {growth:+.0%}" for name, growth in growths.items())
+        print(f"If one more reading of outliers.{group} may be wrong: {listed}")
     return 0
 
 

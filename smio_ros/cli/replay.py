@@ -40,6 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also predict this far ahead, and score that against the truth",
     )
     add("--fail-on-fault", action="store_true", help="exit with status 1 if there is a fault")
+    add(
+        "--fail-on-miss",
+        action="store_true",
+        help="exit with status 1 if a true value is outside its bounds",
+    )
     add("-q", "--quiet", action="store_true", help="show no progress")
     options.add_csv_options(parser)
     options.add_settings(parser)
@@ -84,6 +89,8 @@ def run(arguments: argparse.Namespace) -> int:
             progress.show(state)
         if not summary.steps:
             raise SmioError(f"{log.path}: it has no usable data for {model.path}. Is it the log?")
+        if arguments.fail_on_miss and not summary.scored:
+            progress.warn(f"--fail-on-miss: {log.path} has no true_NAME values, so none can miss.")
         if plot:
             plot.save(stepper.learner.envelopes())
         if arguments.save:
@@ -98,4 +105,5 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"learned {name}: {len(envelope.samples)} samples")
     if score:
         print("\n".join(score.lines()))
-    return int(arguments.fail_on_fault and summary.faults > 0)
+    faulted = arguments.fail_on_fault and summary.faults > 0
+    return int(faulted or (arguments.fail_on_miss and summary.misses.total() > 0))

@@ -46,6 +46,16 @@ def test_faults_are_results_unless_asked_otherwise(smio):
     smio("replay joint log.csv --fail-on-fault", status=1)
 
 
+def test_misses_are_results_unless_asked_otherwise(smio):
+    log = "time,torque,encoder,tachometer,true_speed\n0,0,0,0,{}\n"
+    for speed, status in ((0, 0), (0.5, 1)):
+        Path("log.csv").write_text(log.format(speed))
+        smio("replay joint log.csv --fail-on-fault")
+        smio("replay joint log.csv --fail-on-miss", status=status)
+    Path("log.csv").write_text(log.format(""))
+    assert "no true_NAME values, so none can miss" in smio("replay joint log.csv --fail-on-miss")
+
+
 def test_results_as_a_bag_are_self_describing_and_hold_the_learned_model(smio):
     smio("simulate joint --steps 80 -o log.mcap")
     smio("replay joint log.mcap -o results --save learned.json")
@@ -103,6 +113,8 @@ def test_names_stay_text_in_plots_and_spreadsheets(smio):
         ("simulate tanks -o new.mcap", "has no topic"),
         ("calibrate joint log.csv -o log.csv", "would overwrite"),
         ("calibrate joint log.csv -o new.yaml --pin encodr", "no such bound"),
+        ("calibrate joint log.csv -o new.yaml --lower encodr", "--lower encodr: no such bound"),
+        ("calibrate joint log.csv -o new.yaml --trust encodr", "Did you mean 'encoder'"),
         ("check absent.yaml", "absent.yaml: cannot read"),
     ],
 )

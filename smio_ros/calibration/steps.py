@@ -16,9 +16,9 @@ from ..arithmetic.interval import Box
 from ..logs.log import Record
 from ..logs.replay import Scored, replay
 from ..model.types import Model
-from ..model.values import NO_NOISE
+from ..model.values import LARGEST_BOUND, NO_NOISE
 from ..observer.estimate import Findings
-from ..observer.stepper import Stepper
+from ..observer.stepper import Stepper, StepTaker
 from ..proof.belief import StepData
 from ..proof.choices import HasTime
 from ..timing.drops import Drops
@@ -31,29 +31,22 @@ class KeptLog(NamedTuple):
     topics: Collection[str]
     records: list[Record]
 
-    def replayed(self, stepper: Stepper, count: Callable[[], None]) -> Iterator[Scored]:
-        """`count` is called for each record that is taken."""
-
-        def counted() -> Iterator[Record]:
-            for record in self.records:
-                count()
-                yield record
-
-        return replay(stepper, counted(), self.topics, Drops(lambda *_: None))
+    def replayed(self, stepper: Stepper) -> Iterator[Scored]:
+        return replay(stepper, self.records, self.topics, Drops(lambda *_: None))
 
 
-def new_stepper(model: Model) -> Stepper:
-    return Stepper(model, model.settings.overridden(time_budget=0), time.perf_counter)
+def new_stepper(model: Model, parts: StepTaker | None = None) -> Stepper:
+    return Stepper(model, model.settings.overridden(time_budget=0), time.perf_counter, parts=parts)
 
 
 @dataclass(frozen=True)
-class Track:
+class StepTable:
     paths: Any  # of each step's log
     times: Array
-    records: Any  # how many of all logs' records had been taken
-    linked: Any  # whether a step follows the one before it
+    begins: Any  # whether a step is its log's first
+    linked: Any  # whether it follows the one before it
     dt: Array
-    readings: Mapping[str, Array]  # of inputs and outputs. NaN is not measured.
+    readings: Mapping[str, Array]  # of inputs, even beyond their ranges, and outputs. NaN is none.
     # How far from its reading a signal may be with no noise in the model: by what its message
     # states, or because an input had several values or none.
     slack: Mapping[str, Array]
@@ -62,12 +55,20 @@ class Track:
     def __len__(self) -> int:
         return len(self.times)
 
-    def __getitem__(self, steps: slice) -> Track:
+    def __getitem__(self, chosen: Any) -> StepTable:
+        """By a slice or a mask."""
+        steps = np.arange(len(self))[chosen]
         cut: dict[str, Any] = {
             name: {n: v[steps] for n, v in held.items()} if isinstance(held, dict) else held[steps]
             for name, held in vars(self).items()
         }
-        return replace(Track(**cut), linked=np.append(False, self.linked[steps][1:]))
+        cut["linked"] &= np.diff(steps, prepend=-2) == 1
+        return StepTable(**cut)
+
+    def before(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        """What drove each step: the values at the one before it, and its own dt."""
+        earlier = {n: np.where(self.linked, np.roll(v, 1), math.nan) for n, v in values.items()}
+        return earlier | {"dt": self.dt}
 
     def place(self, step: int) -> str:
         return f"{self.paths[step]} at time {self.times[step]}"
@@ -82,7 +83,7 @@ class _Taken(NamedTuple):
 
 
 class _Recorder:
-    """Stands in for the observer's parts, and keeps their steps. A step may be undone as there."""
+    """Keeps the steps that it is given. One may be undone, as in the observer."""
 
     def __init__(self) -> None:
         self.memory: tuple[_Taken | None, bool] = None, False
@@ -112,31 +113,24 @@ class _Recorder:
         return steps[::-1]
 
 
-def track_of(model: Model, logs: Sequence[KeptLog], on_step: Callable[[], None]) -> Track:
-    noiseless = replace(
+def tabulate(model: Model, logs: Sequence[KeptLog], on_step: Callable[[], None]) -> StepTable:
+    anything = -LARGEST_BOUND, LARGEST_BOUND
+    bare = replace(
         model,
-        inputs=tuple(replace(signal, noise=NO_NOISE) for signal in model.inputs),
-        outputs=tuple(replace(signal, noise=NO_NOISE) for signal in model.outputs),
+        inputs=tuple(replace(each, noise=NO_NOISE, range=anything) for each in model.inputs),
+        outputs=tuple(replace(each, noise=NO_NOISE) for each in model.outputs),
     )
     steps: list[_Taken] = []
     paths: list[str] = []
-    extras: list[tuple[int, Mapping[str, float]]] = []
-    records = 0
-
-    def count() -> None:
-        nonlocal records
-        records += 1
-        on_step()
-
+    truths: list[Mapping[str, float]] = []
     for log in logs:
-        stepper, recorder = new_stepper(noiseless), _Recorder()
-        stepper.parts = recorder  # type: ignore[assignment]
-        known = {e.stamp: (records, truth) for e, truth in log.replayed(stepper, count)}
-        for step in recorder.taken():
-            place, truth = known.get(step.stamp, (extras[-1][0] if extras else 0, {}))
-            steps.append(step)
-            paths.append(log.path)
-            extras.append((place, truth if step.has_data else {}))
+        stepper, known = new_stepper(bare, recorder := _Recorder()), {}
+        for estimate, truth in log.replayed(stepper):
+            known[estimate.stamp] = truth
+            on_step()
+        steps += (taken := recorder.taken())
+        paths += [log.path] * len(taken)
+        truths += [known.get(step.stamp, {}) if step.has_data else {} for step in taken]
 
     spans = {
         output.name: np.array([s.data.readings.get(index, _NOT_READ) for s in steps]).reshape(-1, 2)
@@ -150,30 +144,21 @@ def track_of(model: Model, logs: Sequence[KeptLog], on_step: Callable[[], None])
                 span[earlier] = iv.hull(
                     steps[earlier].data.inputs[index], later.data.lapsed[position]
                 )
+        span[np.abs(span).max(axis=1) >= LARGEST_BOUND] = signal.range
     linked = np.array([step.linked for step in steps], bool)
     lengths = np.array([sum(step.data.dt) / 2 for step in steps])
-    return Track(
+    return StepTable(
         np.array(paths, object),
         np.array([step.stamp / 10**9 for step in steps]),
-        np.array([place for place, _ in extras]),
+        np.array([step.before is None for step in steps], bool),
         linked,
         np.where(linked & (not model.fixed_step), lengths, model.step),
         {name: span.mean(axis=1) for name, span in spans.items()},
         {name: _slack(span) for name, span in spans.items()},
-        {v.name: np.array([t.get(v.name, math.nan) for _, t in extras]) for v in model.estimated},
+        {v.name: np.array([t.get(v.name, math.nan) for t in truths]) for v in model.estimated},
     )
 
 
 def _slack(spans: Array) -> Array:
     half = (spans[:, 1] - spans[:, 0]) / 2
     return np.where(half > 1e-12 * (1 + np.abs(spans).max(axis=1)), half, 0.0)  # or only rounding
-
-
-def logs_from(logs: Sequence[KeptLog], first: int) -> list[KeptLog]:
-    """The logs without their `first` records, counted through all of them."""
-    rest = []
-    for log in logs:
-        if records := log.records[max(first, 0) :]:
-            rest.append(log._replace(records=records))
-        first -= len(log.records)
-    return rest

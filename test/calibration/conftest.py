@@ -1,0 +1,1 @@
+from cli.conftest import smio  # noqa: F401
