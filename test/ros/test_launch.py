@@ -115,11 +115,13 @@ def test_replay_plays_a_bag_into_the_node_and_ends(graph, tmp_path):
 
 def test_the_wheeled_example_gives_unbroken_odometry_from_the_husky_bag(graph, tmp_path):
     arguments = "model:=wheeled", f"bag:={recorded('husky.bag')}", "rate:=2"
-    process, odometry = replay(graph, tmp_path, Odometry, "/smio/odometry/filtered", *arguments)
+    # On a busy machine it falls behind while it looks for the heading, and must shed nothing.
+    topic = "/smio/odometry/filtered"
+    process, odometry = replay(graph, tmp_path, Odometry, topic, *arguments, max_lag=60)
     graph.wait(lambda: process.popen.poll() is not None, seconds=300)
     assert process.popen.poll() == 0 and "datum: {latitude: 42.37" in process.output
     times = np.array([nanoseconds(m.header.stamp) for m in odometry]) / 1e9
-    assert np.ptp(times) > 395 and np.diff(times).max() < 0.2
+    assert np.ptp(times) > 395 and np.diff(times).max() < 0.2, process.output
     assert "contradicted" not in process.output
     assert max(math.hypot(m.pose.pose.position.x, m.pose.pose.position.y) for m in odometry) > 100
 
