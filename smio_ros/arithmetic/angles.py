@@ -24,6 +24,15 @@ def centred(x: Interval) -> Interval:
     return iv.CIRCLE if fills_circle(x) else turned(x, turns_to_centre(x))
 
 
+def hull(x: Interval, y: Interval) -> Interval:
+    """With x moved to the turn that is nearest to y."""
+    return iv.hull(turned(x, round((iv.midpoint(y) - iv.midpoint(x)) / math.tau)), y)
+
+
+def reported(x: Interval) -> Interval:
+    return (-math.pi, math.pi) if fills_circle(x) else centred(x)
+
+
 def principal(x: Interval) -> Interval:
     """The values in [-pi, pi] that the angles in x stand for."""
     lower, upper = centred(x)

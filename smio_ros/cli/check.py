@@ -2,11 +2,15 @@
 
 import argparse
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from statistics import median
 
+from ..arithmetic import interval as iv
 from ..arithmetic.function import Plane
 from ..model.loader import load_model
-from ..observer.advice import outputs_that_see
+from ..model.types import Model
+from ..observer.advice import on_euler, outputs_that_see
+from ..observer.step_errors import remainders, require_provable
 from ..paper.stability import Analysis
 from ..policy.mesh import MeshSlopes
 from ..proof.system import System
@@ -31,11 +35,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     model = load_model(arguments.model)
+    if model.has_rates:
+        require_provable(model)
     system = System(model, MeshSlopes)
     over_initial = arguments.over == "initial"
     analysis = Analysis(system, over_initial)
     sections = [
         _verdict(system, analysis),
+        *_step_errors(model),
         _widths(system, analysis, int(min(arguments.step, 10**6))),
         _promises(system, analysis, over_initial),
         _stability(analysis),
@@ -71,6 +78,26 @@ def _verdict(system: System, analysis: Analysis) -> list[str]:
             for group in system.outlier_groups
         ),
     ]
+
+
+def _step_errors(model: Model) -> Iterator[list[str]]:
+    if notes := on_euler(model, None, "within the ranges"):
+        yield [f"Note: {note}" for note in notes]
+    if model.has_rates:
+        noises = System(model).noises((model.step, model.step)).estimated
+        sizes = {
+            x.name: iv.width(noise) * model.step
+            for x, noise in zip(model.states, noises, strict=False)
+        }
+        rows = [["state", "remainder: typical", "largest", "noise times the step"]]
+        for name, widths in remainders(model, probes=40).items():
+            figures = median(widths or [math.nan]), max(widths, default=math.nan), sizes[name]
+            rows.append([name, *(f"{figure:.2g}" for figure in figures)])
+        yield [
+            "Width that one step of the rates adds, from 40 points in the ranges. It is proven at "
+            "each step, and in the bounds:",
+            *table(rows),
+        ]
 
 
 def _number(value: float) -> str:

@@ -75,8 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _watched(model: Model, rows: Iterator[Row], progress: Progress) -> Iterator[Row]:
     """Warns, once for each, of a true value that breaks the model's own assumption."""
-    angles = {state.name for state in model.states if state.wrap}
-    ranges = {v.name: v.range for v in model.estimated if v.name not in angles}
+    ranges = {v.name: v.range for v in model.estimated if v.name not in model.angles}
     for step, row in enumerate(rows):
         for name, (low, high) in list(ranges.items()):
             if not low <= row.truth[name] <= high:

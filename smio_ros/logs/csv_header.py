@@ -147,6 +147,6 @@ def _read_header(line: int, delimiter: str, names: list[str], model: Model, path
     )
     if time is None:
         raise SmioError(f"{place}: no column 'time'. {suggest('time', shown, 'columns')}")
-    truth = {v.name: _column(names, f"true_{v.name}", v.unit, place) for v in model.estimated}
+    truth = {v.name: _column(names, f"true_{v.name}", v.unit, place) for v in model.reported}
     known = {name: column for name, column in truth.items() if column is not None}
     return Header(line, delimiter, len(names), *time, signals, known, companions)

@@ -22,7 +22,7 @@ _AGAIN = "Restore it from a copy, or move it aside to learn again."
 # What the samples' proofs rest on. Names of topics, units, initial boxes and tuning are not here.
 _READING = ("source.scale", "source.offset", "source.time_offset", "source.stated_noise")
 _ASSUMED = {
-    "states": ("next", "range", "noise", "burst", "wrap"),
+    "states": ("rate", "next", "range", "noise", "burst", "wrap"),
     "inputs": ("range", "noise", "timeout", *_READING),
     "unknowns": ("range", "static", "lipschitz", "noise"),
     "outputs": ("value", "noise", "wrap", *_READING),
@@ -116,6 +116,7 @@ def _assumptions(model: Model) -> dict[str, object]:
                     value = dict(pairs), value.euclidean
                 word = key.rpartition(".")[2]
                 found[f"{section}.{entry.name}.{_KEYS.get(word, word)}"] = value
+    found |= {f"constraints.{c.name}": (c.value, c.within) for c in model.constraints}
     found["outliers"] = {(frozenset(g.outputs), g.at_most, g.among) for g in model.outliers}
     if _learned_by_place(model):
         found["datum"] = str(model.datum)

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from ..model.types import Input, Model, Output, State, Unknown
+from ..model.types import Derived, Input, Model, Output, State, Unknown
 from . import cells
 
 _SPELLINGS = {
@@ -40,7 +40,7 @@ def is_row_of_units(time: str, others: Sequence[str]) -> bool:
     return bool(time) or any(cell not in ("", "1") for cell in others)
 
 
-def _unit_of(variable: State | Unknown | Input | Output, model: Model) -> str:
+def _unit_of(variable: State | Unknown | Derived | Input | Output, model: Model) -> str:
     """Its own, or else that of an angle, or of the variable that it measures directly."""
     if variable.unit or getattr(variable, "wrap", False):
         return variable.unit or "rad"
@@ -61,6 +61,6 @@ def paired_units(
         for signal in model.signals
         if (signal.source.scale, signal.source.offset) == (1, 0)
     ]
-    known = [variable for variable in model.estimated if variable.name in truth]
+    known = [variable for variable in model.reported if variable.name in truth]
     pairs += [(f"true_{each.name}", truth[each.name], _unit_of(each, model)) for each in known]
     return [pair for pair in pairs if plain_unit(pair[1]) not in ("", "1")]

@@ -20,7 +20,7 @@ _LEAST_VARIANCE = 1e-9  # of the best estimate, so that a filter that fuses it c
 def _axes(model: Model) -> dict[int, Function]:
     """The pose's axes are 0 to 5, the twist's 6 to 11. Each takes the estimates, then inputs."""
     assert model.odometry
-    positions = {v.name: index for index, v in enumerate((*model.estimated, *model.inputs))}
+    positions = {v.name: index for index, v in enumerate((*model.reported, *model.inputs))}
     given = {**model.odometry.pose, **model.odometry.twist}
     return {
         (*POSE_AXES, *TWIST_AXES).index(axis): Function(value, positions)
@@ -36,7 +36,7 @@ class OdometryFields:
     """
 
     def __init__(self, model: Model) -> None:
-        self._axes, self._count = _axes(model), len(model.estimated)
+        self._axes, self._count = _axes(model), len(model.reported)
         used = {index for function in self._axes.values() for index in function.variables}
         self._estimated = [index for index in used if index < self._count]
 
@@ -67,7 +67,7 @@ class FilteredOdometryFields:
     """The best estimate, with the filter's covariance. There is one at every step."""
 
     def __init__(self, model: Model) -> None:
-        self._count = len(model.estimated)
+        self._count = len(model.reported)
         self._axes = {axis: Tangent(each, 3 <= axis < 6) for axis, each in _axes(model).items()}
 
     def __call__(self, estimate: Estimate) -> Fields:

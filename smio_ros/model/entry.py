@@ -136,7 +136,8 @@ _SPLIT_AT_COMMA = (
 _EXAMPLES = {
     "format": "1",
     "states": "{x: {range: [-1, 1], next: x}}",
-    "next": "x + dt*speed",
+    "next": "x + dt*speed', or give the derivative, as in 'rate: speed",
+    "rate": "speed",
     "range": "[-1, 1]",
     "value": "x",
     "noise": "0.01",

@@ -2,16 +2,17 @@
 
 import os
 import re
+from dataclasses import replace
 from functools import partial
 
 from ..arithmetic import interval as iv
-from ..arithmetic.expression import Expression, variable
+from ..arithmetic.expression import Expression, combine, product, variable
 from ..arithmetic.interval import Interval
 from ..arithmetic.operations import FUNCTIONS
 from ..arithmetic.parser import NAME
 from ..errors import SmioError, suggest
 from ..files import PathLike, shared_folder
-from . import scope, sources, values
+from . import relations, scope, sources, values
 from .document import parse_document, read_text
 from .entry import Entry
 from .lipschitz import lipschitz
@@ -35,7 +36,10 @@ from .types import (
 
 FORMAT = 1
 MOST_ENTRIES = 200  # in each of states, inputs, unknowns, outputs and noises
-_SECTIONS = ("constants", "noises", "states", "inputs", "unknowns", "expressions", "outputs")
+_SECTIONS = (
+    *("constants", "noises", "states", "inputs", "unknowns", "expressions", "derived"),
+    *("constraints", "outputs"),
+)
 _UNCOUNTED = ("constants", "expressions")
 _TOP = (
     *("format", "name", "period", "max_step", "tables", *_SECTIONS),
@@ -113,7 +117,9 @@ class _Reader:
                 if name in ("pi", "dt", *FUNCTIONS) or (signal and name.startswith("true_")):
                     entry.fail(f"'{name}' is reserved. Choose another name")
                 # No expression can use an output, so it may share the name of what it measures.
-                if name in taken and (section != "outputs" or taken[name] == "inputs"):
+                if name in taken and (
+                    section != "outputs" or taken[name] in ("inputs", "constraints")
+                ):
                     entry.fail(f"'{name}' is already in {taken[name]}. Rename one of them")
                 taken[name] = section
 
@@ -137,7 +143,18 @@ class _Reader:
             outliers=self._outliers() if "outliers" in top else (),
         )
         self._sources.finish()
-        return model
+        return self._with_relations(model)
+
+    def _with_relations(self, model: Model) -> Model:
+        ranges = {each.name: each.range for each in model.estimated} | self._input_ranges
+        names, read = self._constants | {name: variable(name) for name in ranges}, self._named.read
+        derived = relations.derived_values(self._sections["derived"], read, names, ranges)
+        names |= {each.name: each.value for each in derived}
+        constraints = tuple(
+            relations.constraint(name, entry, read, names, self._constants)
+            for name, entry in self._sections["constraints"].items()
+        )
+        return replace(model, derived=derived, constraints=constraints)
 
     def _noise(self, fields: Fields, may_use_inputs: bool = True) -> Noise:
         inputs = self._input_ranges if may_use_inputs else {}
@@ -156,13 +173,23 @@ class _Reader:
         return iv.meet(initial, limits)
 
     def _state(self, name: str, entry: Entry) -> State:
-        keys = ("next", "range", "initial", "noise", "burst", "unit", "wrap")
+        keys = ("rate", "next", "range", "initial", "noise", "burst", "unit", "wrap")
         wrap = values.flag(entry.fields(keys).get("wrap"))
-        fields = entry.fields(keys, required=("next",) if wrap else ("next", "range"))
+        fields = entry.fields(keys)
+        if "rate" in fields and "next" in fields:
+            fields["rate"].fail("give 'rate' (the derivative) or 'next' (the step), not both")
+        how = "rate" if "rate" in fields else "next"
+        fields = entry.fields(keys, required=(how,) if wrap else (how, "range"))
         limits = values.span(fields["range"], self._constants) if "range" in fields else iv.CIRCLE
+        given = self._named.read(fields[how], self._scope)
+        rate = given if how == "rate" else None
         return State(
             name=name,
-            next=self._named.read(fields["next"], self._scope),
+            next=combine([(1, variable(name)), (1, product(self._timed["dt"], rate))])
+            if rate
+            else given,
+            rate=rate,
+            increment=None if rate else self._increment(name, fields[how]),
             range=iv.CIRCLE if wrap else limits,
             initial=self._initial(fields, limits, wrap),
             noise=self._noise(fields),
@@ -170,6 +197,13 @@ class _Reader:
             unit=values.label(fields.get("unit")),
             burst=values.size(fields["burst"], self._constants) if "burst" in fields else 0.0,
         )
+
+    def _increment(self, name: str, step: Entry) -> Expression | None:
+        """For telling whether a step is Euler's. Most that are have dt in their own text."""
+        if not re.search(r"\bdt\b", step.formula()):
+            return None
+        timed = self._named.parse(step, self._scope | {"dt": variable("dt")})
+        return combine([(1, timed), (-1, variable(name))])
 
     def _input(self, name: str, entry: Entry) -> Input:
         fields = entry.fields(_INPUT_KEYS)
@@ -229,7 +263,7 @@ class _Reader:
     def _odometry(self) -> Odometry:
         fields = self._top["odometry"].fields(("pose", "twist"), required=("pose",))
         names = self._constants | {
-            name: variable(name) for name in self._names("states", "unknowns", "inputs")
+            name: variable(name) for name in self._names("states", "unknowns", "derived", "inputs")
         }
 
         def part(key: str, axes: tuple[str, ...]) -> dict[str, Expression]:

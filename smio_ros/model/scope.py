@@ -44,6 +44,9 @@ class NamedExpressions:
         words = _WORD.findall(entry.formula()) if self._lengths else ()
         return sum(self._lengths[word] + 2 - len(word) for word in words if word in self._lengths)
 
+    def parse(self, entry: Entry, names: dict[str, Expression]) -> Expression:
+        return values.expression(entry, ChainMap(self._values, names))
+
     def read(self, entry: Entry, names: dict[str, Expression]) -> Expression:
         """An expression of `names`, and of those named expressions that need no others."""
         growth = self._growth(entry)
@@ -58,7 +61,7 @@ class NamedExpressions:
                 "with its named expressions written out, the file passes the limit of "
                 f"{LARGEST_EXPANSION:,} characters. Simplify them"
             )
-        value = values.expression(entry, ChainMap(self._values, names))
+        value = self.parse(entry, names)
         if barred := sorted(n for n in value.names if n not in names and n != SIMULATION_TIME):
             entry.fail(f"a named expression brings in '{barred[0]}', which cannot be used here")
         return value

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..arithmetic.expression import Expression
+from ..arithmetic.expression import Expression, number
 from ..arithmetic.interval import Interval
 from .settings import Settings
 
@@ -92,13 +92,19 @@ class Source:
 @dataclass(frozen=True)
 class State:
     name: str
-    next: Expression
+    next: (
+        Expression  # with a `rate`, Euler's step, which shows what it depends on but bounds nothing
+    )
     range: Interval
     initial: Interval
     noise: Noise
     wrap: bool
     unit: str
     burst: float = 0.0  # over any run of steps, the errors add up to the noises' sum, ± this
+    rate: Expression | None = None  # its derivative, which `noise` then disturbs
+    increment: Expression | None = field(
+        default=None, compare=False
+    )  # `next` less it, with dt kept
 
 
 @dataclass(frozen=True)
@@ -154,6 +160,27 @@ class Output:
 
 
 @dataclass(frozen=True)
+class Constraint:
+    name: str
+    value: Expression
+    within: Interval
+
+    def as_output(self) -> Output:
+        """To the observer it is a sensor that reads `within` at every step."""
+        nowhere = Source(self.name, None, None, None, "auto", "header", 1.0, 0.0)
+        return Output(self.name, self.value, Noise(number(0), number(0)), False, "", nowhere)
+
+
+@dataclass(frozen=True)
+class Derived:
+    name: str
+    value: Expression
+    range: Interval  # what the variables' ranges leave it, which may be all numbers
+    wrap: bool
+    unit: str
+
+
+@dataclass(frozen=True)
 class OutlierGroup:
     """Of any `among` steps in a row at which some of these outputs are read, at most `at_most`
     have readings that are wrong, by any amount."""
@@ -166,7 +193,7 @@ class OutlierGroup:
 
 @dataclass(frozen=True)
 class Odometry:
-    """Expressions of the states, unknowns and inputs. An axis that is not named is absent."""
+    """Expressions of what is reported, and of the inputs. An axis that is not named is absent."""
 
     pose: Mapping[str, Expression]  # by POSE_AXES, in the fixed frame
     twist: Mapping[str, Expression]  # by TWIST_AXES, in the robot's frame
@@ -197,6 +224,12 @@ class Model:
     odometry: Odometry | None = None
     datum: Geodetic | None = None
     outliers: tuple[OutlierGroup, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
+    derived: tuple[Derived, ...] = ()
+
+    @property
+    def has_rates(self) -> bool:
+        return any(state.rate for state in self.states)
 
     @property
     def uses_datum(self) -> bool:
@@ -216,6 +249,15 @@ class Model:
     @property
     def estimated(self) -> tuple[State | Unknown, ...]:
         return self.states + self.unknowns
+
+    @property
+    def reported(self) -> tuple[State | Unknown | Derived, ...]:
+        """What an estimate lists."""
+        return (*self.estimated, *self.derived)
+
+    @property
+    def angles(self) -> set[str]:
+        return {x.name for x in self.states if x.wrap} | {v.name for v in self.derived if v.wrap}
 
     @property
     def signals(self) -> tuple[Input | Output, ...]:

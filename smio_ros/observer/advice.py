@@ -4,15 +4,18 @@ import math
 from collections.abc import Iterator, Mapping
 
 from ..arithmetic import interval as iv
+from ..arithmetic.interval import Box
 from ..model.settings import Settings
 from ..model.types import Model, State, Unknown
 from ..proof.learned.envelope import Envelope
 from .estimate import Estimate, Status
+from .step_errors import euler_errors
 
 NEARLY_ALL = 0.8  # of a range
 _SILENT = 3.0  # times the longest gap between an output's readings
 _UNEVEN = 0.01  # of the period
 _RECENT = 200  # steps
+_MOST_LISTED = 4
 _OFTEN = 0.25
 _WARM_UP = 100  # steps before an unknown is expected to have samples
 _TOO_LOOSE = (
@@ -39,6 +42,18 @@ def outputs_that_see(model: Model, name: str) -> list[str]:
     return found
 
 
+def on_euler(model: Model, box: Box | None, where: str) -> list[str]:
+    found = [
+        f"{state.name} by {error:.2g} (its noise is {noise:.2g})"
+        for state, error, noise in euler_errors(model, box)
+    ]
+    listed = ", ".join(found[:_MOST_LISTED]) + ", and more" * (len(found) > _MOST_LISTED)
+    return [
+        f"a 'next' that is Euler's step errs by itself if the plant moves in continuous time: "
+        f"{where}, {listed}. Write the derivative as 'rate', and that error is allowed for."
+    ] * bool(found)
+
+
 class Advice:
     """`add` every estimate, which is cheap, and ask for `lines` now and then."""
 
@@ -47,6 +62,7 @@ class Advice:
         self._settings = settings
         self._last: Estimate | None = None
         self._steps = self._faults = 0
+        self._before_fault: Estimate | None = None
         self._read_at: dict[str, int] = {}  # the step of each output's last reading
         self._longest_gap: dict[str, int] = {}
         self._ranges = [signal.range for signal in model.inputs]
@@ -59,6 +75,8 @@ class Advice:
     def add(self, estimate: Estimate) -> None:
         self._steps += 1
         self._faults += bool(estimate.fault)
+        if estimate.fault and self._last and not self._last.status:
+            self._before_fault = self._last
         for name in estimate.measured:
             gap = self._steps - self._read_at.get(name, 0)
             self._read_at[name] = self._steps
@@ -95,8 +113,12 @@ class Advice:
         if self._last is None:
             return []
         lines = list(self._uneven_sampling()) if self._faults or missed else []
+        if before := self._before_fault:
+            sides = zip(before.lower.tolist(), before.upper.tolist(), strict=True)
+            box = [*sides][: len(self._model.estimated)] + before.inputs
+            lines += on_euler(self._model, box, f"at time {before.time:.2f}, before a fault")
         widths = self._last.upper - self._last.lower
-        for variable, width in zip(self._model.estimated, widths, strict=True):
+        for variable, width in zip(self._model.estimated, widths, strict=False):
             whole, findings = iv.width(variable.range), []
             if width > NEARLY_ALL * whole:
                 findings.append("is near its whole range")

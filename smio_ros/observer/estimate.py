@@ -3,18 +3,20 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from enum import IntEnum
 from functools import cached_property
-from math import nan, pi
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..arithmetic import angles
 from ..arithmetic import interval as iv
 from ..arithmetic.arrays import Array
-from ..arithmetic.interval import Box
+from ..arithmetic.interval import Box, Interval
 from ..proof.belief import Belief, StepData
 from ..proof.partition import Part
 from ..proof.system import System
+from .best.derived import derived_at
 from .best.gaussian import near
 from .best.headings import joined
 from .best.kalman import Guess, Held
@@ -83,6 +85,7 @@ class Findings(NamedTuple):
     verdicts: Sequence[Verdict]  # of each part
     data: StepData  # of the whole model
     guesses: Sequence[Guess] = ()  # of each part
+    derived: Sequence[Interval] = ()
 
 
 class Estimate:
@@ -105,11 +108,11 @@ class Estimate:
         self._outputs = outputs
         self._least_status = Status.RECOVERING if withdrawn else Status.OK
         self.stamp = stamp  # nanoseconds
-        self.names = system.names
+        self.names = system.reported
         self.over_budget = over_budget
         self.outliers: tuple[str, ...] = ()  # an output's name for each reading newly proven wrong
         self.status, self.fault, self.plant_changed = self._least_status, Fault.NONE, False
-        box = [iv.WHOLE] * len(self.names)
+        box = [iv.WHOLE] * len(system.names)
         for part, verdict in zip(findings.parts, findings.verdicts, strict=True):
             for index, side in zip(part.estimated, verdict.box, strict=False):
                 box[index] = side
@@ -117,9 +120,9 @@ class Estimate:
                 self.status = worst_status((self.status, verdict.status))
                 self.fault = worst_fault((self.fault, verdict.fault))
             self.plant_changed |= verdict.plant_changed
-        for index in system.wrapped:
-            whole = angles.fills_circle(box[index])
-            box[index] = (-pi, pi) if whole else angles.centred(box[index])
+        box += findings.derived
+        for index in system.reported_angles:
+            box[index] = angles.reported(box[index])
         lower, upper = zip(*box, strict=True)
         self.lower: Array = np.array(lower)
         self.upper: Array = np.array(upper)
@@ -135,27 +138,56 @@ class Estimate:
             for part, verdict in self._each_part()
             for index in part.estimated
         }
-        return tuple(found[index] for index in range(len(self.names)))
+        statuses = [found[index] for index in range(len(found))]
+        for forms in self._system.derived:
+            used = [found[index] for index in forms[0].variables if index in found]
+            statuses.append(worst_status([self._least_status, *used]))
+        return tuple(statuses)
 
     @cached_property
     def best(self) -> Array:
         """The best single value of each of `names`, inside its bounds."""
-        middles = (0.5 * (self.lower + self.upper)).tolist()
-        values = middles.copy()
+        values = self._best_estimated.tolist()
+        return self._confined(values + [value for value, _ in self._derived_at_best])
+
+    @cached_property
+    def _best_estimated(self) -> Array:
+        values = [0.0] * len(self._system.names)
         for part, guess in zip(self._findings.parts, self._findings.guesses, strict=True):
             for index, value in zip(part.estimated, guess.bank[0].mean, strict=True):
                 values[index] = value
-        values = near(values, middles, self._system.wrapped)
-        return np.minimum(np.maximum(values, self.lower), self.upper)
+        return self._confined(values)
+
+    def _confined(self, values: list[float]) -> Array:
+        lower, upper = self.lower[: len(values)], self.upper[: len(values)]
+        turning = [index for index in self._system.reported_angles if index < len(values)]
+        middles = list(map(iv.midpoint, zip(lower.tolist(), upper.tolist(), strict=True)))
+        return np.minimum(np.maximum(near(values, middles, turning), lower), upper)
 
     @cached_property
-    def covariance(self) -> Array:
-        """Of `best`, as the filter has it. It is no bound."""
-        whole = np.zeros((len(self.names),) * 2)
+    def _derived_at_best(self) -> list[tuple[float, Array]]:
+        if not self._system.derived:
+            return []
+        deviations = np.sqrt(np.abs(self._own_covariance.diagonal())).tolist()
+        return derived_at(self._system, self._best_estimated.tolist(), deviations, self.best_inputs)
+
+    @cached_property
+    def _own_covariance(self) -> Array:
+        whole = np.zeros((len(self._system.names),) * 2)
         for part, guess in zip(self._findings.parts, self._findings.guesses, strict=True):
             own = joined(guess.bank, part.system.wrapped).covariance
             whole[... if part.is_whole else np.ix_(part.estimated, part.estimated)] = own
         return whole
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of `best`, as the filter has it. It is no bound."""
+        own = self._own_covariance
+        if not self._derived_at_best:
+            return own
+        spread = block_diag(own, np.diag([held.deviation**2 for held in self.best_inputs]))
+        slopes = np.vstack([np.eye(len(own), len(spread)), *(s for _, s in self._derived_at_best)])
+        return np.asarray(slopes @ spread @ slopes.T)
 
     @property
     def best_inputs(self) -> list[Held]:

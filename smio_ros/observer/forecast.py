@@ -3,21 +3,20 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from statistics import fmean
 
 from ..arithmetic import angles
 from ..arithmetic import interval as iv
 from ..arithmetic.interval import Interval
-from ..model.types import Input
+from ..model.types import Input, Model
 from ..proof.belief import StepData
-from ..proof.partition import Part
 from ..proof.system import System
 from ..timing.beat import ordinary_gaps
 from ..timing.ledger import Ledger
 from ..timing.timeline import LONG_AGO, LONGEST_BRIDGE, NEVER, Timeline
-from .estimate import Findings, Verdict
+from .estimate import Findings, worst_status
 from .parts import Memories, Parts
 from .report import Result
 
@@ -56,7 +55,7 @@ class Forecast:
             if now and stamp <= now.stamp:
                 return now._replace(outputs={})
             if now and parts.started and (found := self._ahead(parts, now, stamp, promises)):
-                return Result(stamp, reduce(_hull, found), {})
+                return Result(stamp, reduce(partial(_hull, self._system.model), found), {})
             # A starting box is for the first step, whenever that is, and not for a later time.
             parts.restart()
             system = self._system
@@ -112,15 +111,13 @@ class Forecast:
             yield StepData(dt, noises, box, lapsed, (), {})
 
 
-def _hull(first: Findings, second: Findings) -> Findings:
-    verdicts = map(_both, first.parts, first.verdicts, second.verdicts)
-    return second._replace(verdicts=list(verdicts))
-
-
-def _both(part: Part, first: Verdict, second: Verdict) -> Verdict:
-    near = first.box.copy()
-    for index in part.system.wrapped:
-        turns = (iv.midpoint(second.box[index]) - iv.midpoint(near[index])) / math.tau
-        near[index] = angles.turned(near[index], round(turns))
-    box = list(map(iv.hull, near, second.box))
-    return second._replace(box=box, status=second.status or first.status)
+def _hull(model: Model, first: Findings, second: Findings) -> Findings:
+    verdicts = [
+        b._replace(box=part.system.hull(a.box, b.box), status=worst_status((a.status, b.status)))
+        for part, a, b in zip(first.parts, first.verdicts, second.verdicts, strict=True)
+    ]
+    derived = [
+        (angles.hull if each.wrap else iv.hull)(a, b)
+        for each, a, b in zip(model.derived, first.derived, second.derived, strict=True)
+    ]
+    return second._replace(verdicts=verdicts, derived=derived)

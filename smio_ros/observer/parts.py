@@ -5,14 +5,16 @@ from collections.abc import Iterable, Iterator
 from ..arithmetic.interval import Box
 from ..model.settings import Settings
 from ..proof.belief import StepData
-from ..proof.choices import HasTime
+from ..proof.choices import HasTime, always
 from ..proof.learned.window import Window
 from ..proof.partition import parts_of
 from ..proof.system import System
 from .best.kalman import Guess, KalmanFilter
+from .derived import DerivedBounds
 from .estimate import Findings, Verdict
 from .faults.supervisor import Memory, Supervisor
 from .learner import Learner, Learners
+from .step_errors import require_provable
 
 Memories = tuple[tuple[Memory, Guess | None], ...]
 
@@ -21,6 +23,8 @@ class Parts:
     """Putting back an earlier `memory` undoes steps, all but what `learner` has taken from them."""
 
     def __init__(self, system: System, settings: Settings) -> None:
+        if system.model.has_rates:
+            require_provable(system.model)
         self._system = system
         self._parts = parts_of(system)
         self._learners = [Learner(part.system, settings) for part in self._parts]
@@ -31,6 +35,7 @@ class Parts:
         self._pairs = list(zip(self._parts, self._supervisors, strict=True))
         self._filters = [KalmanFilter(part.system) for part in self._parts]
         self._guesses: list[Guess | None] = [None] * len(self._parts)
+        self._derived = DerivedBounds(system, self._parts, settings) if system.derived else None
         self.learner = Learners(self._learners, [each.unknown.name for each in system.learned])
 
     @property
@@ -69,7 +74,7 @@ class Parts:
                 guesses.append(self._follow(index, [share], verdicts[-1], goes_on))
             if earlier:
                 verdicts = list(map(_with_fault_of, earlier, verdicts))
-        return Findings(self._parts, verdicts, data, guesses)
+        return self._with_derived(Findings(self._parts, verdicts, data, guesses), has_time)
 
     def foresee(self, steps: Iterable[StepData]) -> Findings:
         """Take at least one step with no reading. Put `memory` back afterwards."""
@@ -78,7 +83,14 @@ class Parts:
             shares, goes_on = list(map(part.share_of, future)), supervisor.started
             verdicts.append(supervisor.foresee(shares))
             guesses.append(self._follow(index, shares, verdicts[-1], goes_on))
-        return Findings(self._parts, verdicts, future[-1], guesses)
+        return self._with_derived(Findings(self._parts, verdicts, future[-1], guesses), always)
+
+    def _with_derived(self, findings: Findings, has_time: HasTime) -> Findings:
+        return (
+            findings._replace(derived=self._derived(findings, has_time))
+            if self._derived
+            else findings
+        )
 
     def _follow(self, index: int, steps: list[StepData], verdict: Verdict, goes_on: bool) -> Guess:
         """Take the filter through the steps that led to a verdict. Nothing is passed back."""

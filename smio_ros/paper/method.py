@@ -7,9 +7,10 @@ from ..arithmetic.interval import Box
 from ..errors import SmioError
 from ..proof.belief import Belief, StepData
 from ..proof.choices import HasTime
+from ..proof.flow.flow import Flow
 from ..proof.learned.window import Window
 from ..proof.planes.enclosure import decomposition
-from ..proof.step.propagation import arrive, begin, narrow_bursts
+from ..proof.step.propagation import arrive, arrive_by_rate, begin, narrow_bursts
 from ..proof.step.pseudo_inverse import GlobalUpdate, PseudoInverse
 from ..proof.step.unknowns import narrow_unknown, samples_of
 from ..proof.step.update import MOST_PASSES, shrank
@@ -26,6 +27,7 @@ class PaperMethod:
             )
         self._system = system
         self._windows = windows
+        self._flow = Flow(system) if system.model.has_rates else None
         self._everywhere = GlobalUpdate(system)
 
     def step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Belief:
@@ -39,7 +41,11 @@ class PaperMethod:
 
     def _propagate(self, belief: Belief, has_time: HasTime) -> None:
         if origin := belief.origin:
-            for equation in self._system.dynamics:
+            flowed = self._flow.step(belief, has_time()) if self._flow else {}
+            for index, equation in enumerate(self._system.dynamics):
+                if index in flowed:  # the paper has no rates
+                    arrive_by_rate(self._system, belief, *flowed[index])
+                    continue
                 plane = equation.paper_plane(origin, has_time())
                 corners = decomposition(equation.function, equation.jacobian, origin)
                 arrive(self._system, belief, iv.meet(plane.over(origin), corners), plane)

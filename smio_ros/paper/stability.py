@@ -86,7 +86,11 @@ class Analysis:
                 return Abstraction(equation.function, self.box, system.slopes).everywhere
             return equation.abstraction.everywhere
 
-        self.dynamics = [plane(equation) for equation in system.dynamics]
+        # The step of a rate is bounded afresh each time, so before any data it has only its range.
+        self.dynamics = [
+            Plane([], system.limits[index]) if model.states[index].rate else plane(equation)
+            for index, equation in enumerate(system.dynamics)
+        ]
         self.sensors = [plane(forms[0]) for forms in system.sensors]
         self.jacobians: list[Box] = [
             each.function.gradient(each.function.trace(self.box)) for each in system.dynamics

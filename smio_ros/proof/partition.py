@@ -17,7 +17,9 @@ class Part:
         self.is_whole = system is whole
         model, own = whole.model, system.model
         self.estimated = [whole.positions[name] for name in system.names]
-        self.outputs = [model.outputs.index(output) for output in own.outputs]
+        self.outputs = [
+            model.outputs.index(output) for output in own.outputs if output in model.outputs
+        ]
         self._inputs = [model.inputs.index(signal) for signal in own.inputs]
         shared = [*system.names, *(signal.name for signal in own.inputs)]
         self._places = {whole.positions[name]: system.positions[name] for name in shared}
@@ -34,7 +36,8 @@ class Part:
             [data.inputs[index] for index in self._inputs],
             lapsed,
             data.impossible and tuple(n for n in data.impossible if n in self.system.positions),
-            {n: readings[index] for n, index in enumerate(self.outputs) if index in readings},
+            {n: readings[index] for n, index in enumerate(self.outputs) if index in readings}
+            | self.system.constraints,
         )
 
     def _noises(self, whole: Noises) -> Noises:
@@ -46,7 +49,8 @@ class Part:
 
 def parts_of(whole: System) -> list[Part]:
     """Any split that keeps each equation whole is sound: it only forgets what the others know."""
-    model = whole.model
+    checks = tuple(each.as_output() for each in whole.model.constraints)
+    model = replace(whole.model, outputs=whole.model.outputs + checks)
     noises = whole.noises(whole.any_dt).inputs
     exact = {u.name for u, noise in zip(model.inputs, noises, strict=True) if noise == iv.ZERO}
     known = exact.difference(*(output.value.names for output in model.outputs)) | {"dt"}
@@ -57,7 +61,7 @@ def parts_of(whole: System) -> list[Part]:
     order = {name: index for index, name in enumerate(whole.names)}
     groups = [group for group in groups if group & order.keys()]
     groups.sort(key=lambda group: min(order.get(name, len(order)) for name in group))
-    if len(groups) == 1:
+    if len(groups) == 1 and not checks:
         return [Part(whole, whole)]
     # What touches no estimate can still prove a fault, so the first part watches it.
     groups[0] |= whole.positions.keys() - set().union(*groups)
@@ -81,6 +85,8 @@ def parts_of(whole: System) -> list[Part]:
             inputs=tuple(each for each in model.inputs if each.name in needed),
             unknowns=tuple(each for each in model.unknowns if each.name in group),
             outputs=outputs,
+            constraints=tuple(c for c in model.constraints if homes[c.name] is group),
+            derived=(),
             outliers=tuple(each for each in model.outliers if homes[each.outputs[0]] is group),
         )
         parts.append(Part(whole, System(own, whole.slopes)))

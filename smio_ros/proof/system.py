@@ -1,6 +1,5 @@
 """A model compiled for the observer: where each variable sits in a box, and its equations."""
 
-import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 from ..arithmetic import angles
 from ..arithmetic import interval as iv
 from ..arithmetic.expression import Expression
+from ..arithmetic.function import Function
 from ..arithmetic.interval import Box, Interval
 from ..arithmetic.periodic import turn_proof, with_cut_moved
 from ..model.types import Model, Unknown
@@ -50,6 +50,8 @@ class System:
     def __init__(self, model: Model, slopes: SlopesFor = None) -> None:
         self.model, self.slopes = model, slopes
         self.names = tuple(variable.name for variable in model.estimated)
+        self.reported = tuple(each.name for each in model.reported)
+        self.reported_angles = [n for n, name in enumerate(self.reported) if name in model.angles]
         self.wrapped = [index for index, state in enumerate(model.states) if state.wrap]
         self.any_dt = _any_dt(model)
         inputs = [signal.name for signal in model.inputs]
@@ -87,6 +89,7 @@ class System:
         self.named_noises = [*process.values(), *sensor.values()]
 
         places = {output.name: index for index, output in enumerate(model.outputs)}
+        self.constraints = {places[c.name]: c.within for c in model.constraints if c.name in places}
         self.joint_outputs = [[places[y.name] for y in joint] for joint in model.joint_readings]
         self.outlier_groups = [group for group in model.outliers if group.at_most]
         self.doubted = [[places[name] for name in group.outputs] for group in self.outlier_groups]
@@ -115,12 +118,26 @@ class System:
     @cached_property
     def sensors(self) -> list[list[Equation]]:
         """Equal forms of each output; the first is the usual one."""
-        sensors = []
-        for output in self.model.outputs:
-            value = turn_proof(output.value, self._turning, output.wrap)
-            forms = dict.fromkeys([value, with_cut_moved(value)] if output.wrap else [value])
-            sensors.append([self._equation(f, self._sensor_positions) for f in forms])
-        return sensors
+        return [
+            [self._equation(form, self._sensor_positions) for form in self._forms(y.value, y.wrap)]
+            for y in self.model.outputs
+        ]
+
+    @cached_property
+    def derived(self) -> list[list[Function]]:
+        """Equal forms of each derived value."""
+        return [
+            [Function(form, self.positions) for form in self._forms(each.value, each.wrap)]
+            for each in self.model.derived
+        ]
+
+    def _forms(self, value: Expression, is_angle: bool) -> list[Expression]:
+        value = turn_proof(value, self._turning, is_angle)
+        return list(dict.fromkeys([value, with_cut_moved(value)] if is_angle else [value]))
+
+    def is_read(self, readings: Mapping[int, Interval]) -> bool:
+        """Whether a sensor gave one of them, and not a constraint."""
+        return bool(readings) and not readings.keys() <= self.constraints.keys()
 
     def _equation(self, expression: Expression, positions: Mapping[str, int]) -> Equation:
         return Equation(expression, positions, self.limits, self.slopes)
@@ -148,7 +165,8 @@ class System:
     @cached_property
     def observed_inputs(self) -> set[int]:
         """Those that an output sees, and so can narrow."""
-        seen = {self.positions[name] for y in self.model.outputs for name in y.value.names}
+        values = [y.value for y in self.model.outputs] + [c.value for c in self.model.constraints]
+        seen = {self.positions[name] for value in values for name in value.names}
         return seen.union(*(self._followed.get(index, ()) for index in seen)) & {*self.inputs}
 
     @cached_property
@@ -178,11 +196,10 @@ class System:
 
     def hull(self, first: Box, second: Box) -> Box:
         """Each angle is taken on the turn where its two sides are nearest."""
-        near = first.copy()
+        box = list(map(iv.hull, first, second))
         for index in self.wrapped:
-            turns = (iv.midpoint(second[index]) - iv.midpoint(near[index])) / math.tau
-            near[index] = angles.turned(near[index], round(turns))
-        return list(map(iv.hull, near, second))
+            box[index] = angles.hull(first[index], second[index])
+        return box
 
     def starting_box(self, estimated: Sequence[Interval] | None) -> Box:
         """A box that knows `estimated`, or else only the ranges."""

@@ -55,7 +55,7 @@ def _csv_results(path: Path, stepper: Stepper) -> Iterator[Callable[[Estimate], 
         writer.writerow([seconds(estimate.stamp), str(estimate.status), *numbers])
 
     with _new_csv(path) as writer:
-        names = stepper.system.names
+        names = stepper.system.reported
         ends = [f"{name}_{end}" for name in names for end in ("lower", "upper")]
         writer.writerow(["time", "status", *ends, *(f"{name}_best" for name in names)])
         yield write
@@ -64,14 +64,14 @@ def _csv_results(path: Path, stepper: Stepper) -> Iterator[Callable[[Estimate], 
 def log_table(model: Model, rows: Iterable[Row]) -> Iterator[list[object]]:
     """A simulated log as CSV rows, header first."""
     columns = [as_text(signal.source.column) for signal in model.signals]
-    yield ["time", *columns, *(f"true_{variable.name}" for variable in model.estimated)]
+    yield ["time", *columns, *(f"true_{variable.name}" for variable in model.reported)]
     for row in rows:
         values = row.inputs | row.outputs
         cells = [
             (values[s.name] - s.source.offset) / s.source.scale if s.name in values else ""
             for s in model.signals
         ]
-        yield [row.time, *cells, *row.truth.values()]
+        yield [row.time, *cells, *(row.truth.get(each.name, "") for each in model.reported)]
 
 
 def write_log(path: Path, model: Model, rows: Iterable[Row]) -> None:

@@ -44,6 +44,6 @@ class PredictionScore:
             missed, scored = summary.misses.total(), summary.scored.total()
             lines.append(f"predictions that miss: {missed} of {scored} true values")
         rows = [["predicted", "mean width", "unit", *summary.scores()]]
-        for each, width in zip(self._stepper.model.estimated, summary.mean_widths, strict=True):
+        for each, width in zip(self._stepper.model.reported, summary.mean_widths, strict=True):
             rows.append([each.name, f"{width:.4g}", each.unit, *summary.scores(each.name)])
         return lines + table(rows)

@@ -27,8 +27,8 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
 class Summary:
     def __init__(self, model: Model, settings: Settings | None = None) -> None:
         self._advice = Advice(model, settings or model.settings)
-        self._variables, self._expects_outliers = model.estimated, bool(model.outliers)
-        self._angles = {state.name for state in model.states if state.wrap}
+        self._variables, self._expects_outliers = model.reported, bool(model.outliers)
+        self._angles = model.angles
         self.steps = 0
         self.statuses: Counter[Status] = Counter()
         self.faults = 0

@@ -82,7 +82,7 @@ class Publishers:
         ]
         self._learned = topic(LearnedModel, "learned_model", LATCHED)
         self._piecewise = topic(PiecewiseModel, "piecewise_model", LATCHED)
-        self._axes = _marker_indices(parameters["marker_axes"], stepper.system.names)
+        self._axes = _marker_indices(parameters["marker_axes"], stepper.system.reported)
         self._markers = topic(MarkerArray, "markers", 1) if self._axes else None
         self.broadcaster = None
         self._filtered = None

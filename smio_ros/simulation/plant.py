@@ -2,19 +2,26 @@
 
 import itertools
 import math
+import operator
 import random
 from collections import deque
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arithmetic import interval as iv
+from ..arithmetic.arrays import Array
 from ..arithmetic.expression import Expression
 from ..arithmetic.function import Function
 from ..arithmetic.interval import Interval
 from ..arithmetic.operations import wrap
 from ..errors import SmioError
-from ..model.types import SIMULATION_TIME, Model, Noise, OutlierGroup
+from ..model.types import SIMULATION_TIME, Constraint, Model, Noise, OutlierGroup
+from .integration import integrated
 
 NOISE_KINDS = ("uniform", "extreme", "none")
 _BURST_CHANGES = 0.2  # of the steps
@@ -47,7 +54,10 @@ class Plant:
         self._point = [0.0] * len(names)
         self._set({"dt": model.step})
         self._inputs = {u.name: self._given("inputs", u.name) for u in model.inputs}
-        self._next = {x.name: Function(x.next, self._positions) for x in model.states}
+        self._next = {x.name: Function(x.next, self._positions) for x in model.states if not x.rate}
+        self._rates = {x.name: Function(x.rate, self._positions) for x in model.states if x.rate}
+        self._derived = {v.name: Function(v.value, self._positions) for v in model.derived}
+        self._constraints = [(c, Function(c.value, self._positions)) for c in model.constraints]
         self._next |= {
             d.name: self._given("unknowns", d.name) for d in model.unknowns if not d.static
         }
@@ -131,11 +141,11 @@ class Plant:
         self._set(
             {v.name: iv.midpoint(v.initial) for v in model.estimated} | {**simulation.initial}
         )
+        self._wrap_angles()
         errors = {name: self._draw(bound) for name, bound in self._bursts.items()}
         recent = {group: deque[bool](maxlen=group.among - 1) for group in model.outliers}
         for step in itertools.count():
             time = round(step * model.step, 9)
-            self._set({name: wrap(self._point[self._positions[name]]) for name in self._angles})
             self._set({SIMULATION_TIME: time} | {n: self._draw(b) for n, b in model.noises.items()})
             inputs = {name: self._value(name, given) for name, given in self._inputs.items()}
             self._set(inputs)
@@ -153,13 +163,65 @@ class Plant:
                 time,
                 {name: value + self._error(self._bounds[name]) for name, value in inputs.items()},
                 outputs,
-                {v.name: value for v, value in zip(model.estimated, self._point, strict=False)},
+                self._truth(),
             )
-            after = {name: self._noisy(name, function) for name, function in self._next.items()}
-            for name, bound in self._bursts.items():
-                # Each error is taken back by the next. It lasts a while, as real ones do.
-                if self._random.random() < _BURST_CHANGES:
-                    error = self._draw(bound)
-                    after[name] += error - errors[name]
-                    errors[name] = error
-            self._set(after)
+            before = self._point.copy()
+            stepped = self._step(errors, calm=set())
+            if broken := self._broken():  # noise is free to break a constraint, but a plant is not
+                self._point[:] = before
+                stepped = self._step(errors, calm=set().union(*(c.value.names for c in broken)))
+            errors = stepped
+
+    def _wrap_angles(self) -> None:
+        self._set({name: wrap(self._point[self._positions[name]]) for name in self._angles})
+
+    def _truth(self) -> dict[str, float]:
+        truth = {v.name: x for v, x in zip(self._model.estimated, self._point, strict=False)}
+        for each in self._model.derived:
+            with suppress(SmioError):  # where it is undefined, it has no true value
+                value = self._value(each.name, self._derived[each.name])
+                truth[each.name] = wrap(value) if each.wrap else value
+        return truth
+
+    def _broken(self) -> list[Constraint]:
+        found = ((c, self._value(c.name, function)) for c, function in self._constraints)
+        return [each for each, value in found if not each.within[0] <= value <= each.within[1]]
+
+    def _step(self, errors: dict[str, float], calm: set[str]) -> dict[str, float]:
+        """Move the plant on, with no noise in the `calm` states. Returns the bursts' errors."""
+        after, errors = {}, errors.copy()
+        for name, function in self._next.items():
+            after[name] = (self._value if name in calm else self._noisy)(name, function)
+        after |= self._flowed(calm) if self._rates else {}
+        for name, bound in self._bursts.items():
+            # Each error is taken back by the next. It lasts a while, as real ones do.
+            if self._random.random() < _BURST_CHANGES and name not in calm:
+                error = self._draw(bound)
+                after[name] += error - errors[name]
+                errors[name] = error
+        self._set(after)
+        self._wrap_angles()
+        return errors
+
+    def _flowed(self, calm: set[str]) -> dict[str, float]:
+        """The disturbances switch once, somewhere within the step."""
+        state = np.array([self._point[self._positions[name]] for name in self._rates])
+        drawn = {
+            n: self._point[self._positions[n]] - self._value(n, h) for n, h in self._static.items()
+        }
+
+        def rates(pushes: list[float], at: Array) -> list[float]:
+            self._set(dict(zip(self._rates, at.tolist(), strict=True)))
+            self._wrap_angles()
+            for name, function in self._static.items():
+                self._set({name: self._value(name, function) + drawn[name]})
+            values = (self._value(name, function) for name, function in self._rates.items())
+            return list(map(operator.add, values, pushes))
+
+        switch = self._random.random()
+        for share in (switch, 1 - switch):
+            pushes = [
+                0.0 if name in calm else self._error(self._bounds[name]) for name in self._rates
+            ]
+            state = integrated(partial(rates, pushes), state, share * self._model.step)
+        return dict(zip(self._rates, state.tolist(), strict=True))

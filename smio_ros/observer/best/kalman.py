@@ -6,7 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arithmetic import interval as iv
+from ...arithmetic.exponential import integrals
+from ...arithmetic.function import Function
 from ...arithmetic.interval import Box, Interval
+from ...arithmetic.periodic import turn_proof
 from ...proof.belief import Belief, StepData
 from ...proof.system import System
 from .gaussian import UNIFORM, Gaussian, confined, near, uniform, updated
@@ -51,11 +55,21 @@ class KalmanFilter:
         self._count, self._angles = len(system.names), system.wrapped
         states = zip(system.dynamics, model.states, strict=True)
         outputs = zip(system.sensors, model.outputs, strict=True)
-        self._dynamics = [Tangent(each.function, state.wrap) for each, state in states]
+        turning = {state.name for state in model.states if state.wrap}
+        self._rates = [row for row, state in enumerate(model.states) if state.rate]
+        self._is_rate = np.isin(range(self._count), self._rates).astype(float)
+        self._among_rates = np.outer(self._is_rate, self._is_rate)
+        self._dynamics = [
+            Tangent(Function(turn_proof(x.rate, turning, False), system.positions))
+            if x.rate
+            else Tangent(each.function, x.wrap)
+            for each, x in states
+        ]
         self._sensors = [(Tangent(forms[0].function, y.wrap), y.wrap) for forms, y in outputs]
         equations = [*(x.next for x in model.states), *(y.value for y in model.outputs)]
         curved = {n for each in equations for _, t in each.terms if not t.name for n in t.names}
         self._curved = [index for index in self._angles if system.names[index] in curved]
+        self._period = model.step if model.fixed_step else None
         self._bursts = [(row, x.burst) for row, x in enumerate(model.states) if x.burst]
         self._middles = [0.5 * (low + high) for low, high in system.limits]
         self._deviations = [UNIFORM * (high - low) for low, high in system.limits]
@@ -82,19 +96,38 @@ class KalmanFilter:
         try:
             with np.errstate(all="ignore"):
                 for data in steps:
-                    dt = 0.5 * (data.dt[0] + data.dt[1])
+                    dt = self._period or 0.5 * (data.dt[0] + data.dt[1])
                     driving, inputs = inputs, self._inputs(inputs, data.inputs)
                     if data.lapsed:
                         sides = [data.lapsed.get(position) for position in self._system.inputs]
                         driving = self._inputs(driving, sides)
                     point, shocks = self._point(driving, dt), self._shocks(data, belief, box, dt)
                     bank = [self._predicted(each, point, shocks, box) for each in bank]
-                    if readings := [y for y in data.readings.items() if y[0] not in ignored]:
+                    if readings := self._readings(data, ignored, box):
                         point = self._point(inputs, dt)
                         bank = [self._corrected(each, point, readings) for each in bank]
                 return self._regrouped([confined(each, box, self._angles) for each in bank], inputs)
         except (ValueError, ArithmeticError):  # the numbers have overflowed
             return self.start(last, steps[-1], box)
+
+    def _readings(
+        self, data: StepData, ignored: Collection[int], box: Box
+    ) -> list[tuple[int, Interval]]:
+        """An equality among the constraints is read with the sensors, as loosely as it is curved.
+        One that leaves more room than that says nothing of where in it the truth is."""
+        system = self._system
+        if not system.is_read(data.readings):
+            return []
+        readings = {y: side for y, side in data.readings.items() if y not in ignored}
+        for index in system.constraints.keys() & readings.keys():
+            function, (low, high) = system.sensors[index][0].function, readings.pop(index)
+            if (
+                high - low
+                <= (gap := iv.width(function.plane(function.trace(box)).offset))
+                < math.inf
+            ):
+                readings[index] = low - gap, high + gap
+        return list(readings.items())
 
     def _regrouped(self, bank: Bank, inputs: list[Held]) -> Guess:
         return Guess(regrouped(bank, self._curved, self._angles) if self._curved else bank, inputs)
@@ -136,6 +169,7 @@ class KalmanFilter:
             # Where the inputs make the noise less than it can be, as at rest, so are the jolts.
             low, high = data.noises.estimated[row]
             jolt = _JOLT * burst * (deviation / (UNIFORM * (high - low)) if high > low else 1.0)
+            jolt /= dt if row in self._rates and dt else 1.0
             lasting = deviation * math.sqrt(_LASTING / dt) if 0 < dt < _LASTING else deviation
             shocks[row] = mean, math.hypot(lasting, jolt), 0.0
         for learned, link in zip(self._system.learned, belief.links, strict=False):
@@ -163,10 +197,16 @@ class KalmanFilter:
                     else:
                         noise[row, index] += slope * deviations[index]
             else:
-                low, high = box[row]
+                low, high = iv.ZERO if row in self._rates else box[row]
                 value, shift, deviation = 0.0, 0.5 * (low + high), UNIFORM * (high - low)
             mean.append(value + shift)
             noise[row, row] = deviation
+        if self._rates:  # so far those rows are derivatives, which are integrated as if linear
+            dt, rows = point.values[self._system.dt], self._is_rate
+            solved = integrals(slopes * self._among_rates, (dt, dt))
+            gain = (solved.gain * self._among_rates if solved else 0) + np.diag(1 - rows)
+            slopes, noise = gain.dot(slopes) + np.diag(rows), gain.dot(noise)
+            mean = (gain.dot(mean) + rows * last.mean).tolist()
         covariance = slopes.dot(last.covariance).dot(slopes.T) + noise.dot(noise.T)
         return Gaussian(mean, 0.5 * (covariance + covariance.T), last.evidence)
 

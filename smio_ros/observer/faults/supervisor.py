@@ -105,7 +105,7 @@ class Supervisor:
             self.memory = Memory(belief or self._ranges, trail, health, conflict)
             return self._in_conflict(data, outcome, has_time)
         self.memory = Memory(belief, trail, health.after_agreement(data.readings))
-        if data.readings or belief.to_learn:
+        if belief.to_learn or self._system.is_read(data.readings):
             self._learner.offer(stamp, belief.to_learn)
         return Verdict(belief.box, belief, plant_changed=health.plant_changed)
 
@@ -150,8 +150,9 @@ class Supervisor:
     def _agreed(self, data: StepData, believed: Belief, outcome: Outcome) -> Verdict:
         last, trail, health, conflict = self.memory
         assert conflict
-        read = data.readings.keys() - believed.wrong_now
-        health = health.after_agreement(read | {ANY} if read or not self._system.sensors else read)
+        read, system = data.readings.keys() - believed.wrong_now, self._system
+        counts = read - system.constraints.keys() or len(system.sensors) == len(system.constraints)
+        health = health.after_agreement(read | {ANY} if counts else read)
         has_recovered = health.recovering and not any(health.owed.values())
         if has_recovered or not self._is_witness(health, conflict, outcome):
             last, conflict = believed, conflict._replace(rival=None)

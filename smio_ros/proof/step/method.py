@@ -8,12 +8,13 @@ from ...arithmetic import interval as iv
 from ...arithmetic.interval import Box
 from ..belief import Belief, StepData
 from ..choices import HasTime, Policy
+from ..flow.flow import Flow
 from ..keyframes.horizon import Horizon
 from ..learned.window import Window
 from ..planes.enclosure import enclose
 from ..system import System
 from . import sectors
-from .propagation import arrive, begin, narrow_bursts
+from .propagation import arrive, arrive_by_rate, begin, narrow_bursts
 from .unknowns import Unknowns, narrow_unknown, samples_of
 from .update import Contractor
 from .wrapping import targets
@@ -31,6 +32,7 @@ class HorizonMethod:
         """If it `solves` no linear program, it keeps boxes alone."""
         self._system, self._policy = system, policy
         self._unknowns = Unknowns(system, windows)
+        self._flow = Flow(system) if system.model.has_rates else None
         self._contractor = Contractor(system)
         self._doubted = {output for group in system.doubted for output in group}
         has_a_past = self._doubted or (solves and (system.dynamics or system.learned))
@@ -43,7 +45,7 @@ class HorizonMethod:
         belief = self._step(last, data, has_time)
         if self._curved:
             belief.pause = max(0, last.pause - 1) if isinstance(last, Belief) else 0
-            if data.readings:
+            if self._system.is_read(data.readings):
                 cuts, belief.pause = self._policy.cuts(belief, self._curved)
                 belief.sectors = sectors.cut(self._system, belief, cuts)
         return belief
@@ -54,9 +56,16 @@ class HorizonMethod:
         before = last if isinstance(last, Belief) else None
 
         if belief.origin:  # enclose and abstract
-            for equation, noise in zip(system.dynamics, belief.data.noises.estimated, strict=False):
-                value, plane = enclose(equation, belief.origin, noise[1] - noise[0], has_time())
-                arrive(system, belief, value, plane)
+            flowed, noises = (
+                self._flow.step(belief, has_time()) if self._flow else {},
+                belief.data.noises,
+            )
+            for index, equation in enumerate(system.dynamics):
+                if index in flowed:
+                    arrive_by_rate(system, belief, *flowed[index])
+                else:
+                    slack = iv.width(noises.estimated[index])
+                    arrive(system, belief, *enclose(equation, belief.origin, slack, has_time()))
         self._unknowns.predict(before, belief)
         if self._sees_static:
             self._unknowns.observe(before, belief)
@@ -77,7 +86,7 @@ class HorizonMethod:
         samples = samples_of(system, belief)
         if not horizon:
             belief.to_learn = samples
-        elif before and not data.readings:  # tighten, and offer to learn
+        elif before and not system.is_read(data.readings):  # tighten, and offer to learn
             horizon.pass_through(before, belief)
         else:
             horizon.add_keyframe(before, belief, measured, is_doubted, samples, has_time)

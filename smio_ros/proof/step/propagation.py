@@ -31,18 +31,37 @@ def begin(system: System, last: Belief | Box, data: StepData) -> Belief:
 
 
 def arrive(system: System, belief: Belief, value: Interval, plane: Plane) -> None:
-    """Record the next state's interval and plane, with its noise added and an angle centred."""
-    index, box = len(belief.dynamics), belief.box
+    """Record the next state's interval and plane, from its `next`, with its noise added."""
+    index = len(belief.dynamics)
     noise = belief.data.noises.estimated[index]
-    value, offset = iv.add(value, noise), iv.add(plane.offset, noise)
-    burst = system.bursts.get(index)
-    if burst:
+    value, plane = iv.add(value, noise), Plane(plane.terms, iv.add(plane.offset, noise))
+    smooth = None
+    if burst := system.bursts.get(index):
         assert belief.origin
-        smooth = _smooth_step(Plane(plane.terms, offset), index, burst, belief.origin)
-        jump = iv.subtract(burst.error, burst.error)
-        value, offset = iv.add(value, jump), iv.add(offset, jump)
-        box[burst.smooth] = smooth.over(belief.origin)
-        value = iv.meet(value, iv.add(box[burst.smooth], burst.error))
+        smooth, jump = (
+            _smooth_step(plane, index, burst, belief.origin),
+            iv.subtract(*[burst.error] * 2),
+        )
+        belief.box[burst.smooth] = smooth.over(belief.origin)
+        value = iv.meet(iv.add(value, jump), iv.add(belief.box[burst.smooth], burst.error))
+        plane = Plane(plane.terms, iv.add(plane.offset, jump))
+    _settle(system, belief, value, plane, smooth)
+
+
+def arrive_by_rate(system: System, belief: Belief, value: Interval, plane: Plane) -> None:
+    """The same from its `rate`, which moves the smooth part of a state that has a burst."""
+    if burst := system.bursts.get(len(belief.dynamics)):
+        belief.box[burst.smooth], jolted = value, iv.add(plane.offset, burst.error)
+        _settle(system, belief, iv.add(value, burst.error), Plane(plane.terms, jolted), plane)
+    else:
+        _settle(system, belief, value, plane, None)
+
+
+def _settle(
+    system: System, belief: Belief, value: Interval, plane: Plane, smooth: Plane | None
+) -> None:
+    """Keep the state in its range, or an angle centred."""
+    index, box, offset = len(belief.dynamics), belief.box, plane.offset
     turns = 0
     if index not in system.wrapped:
         box[index] = iv.meet(value, system.limits[index])
@@ -55,8 +74,9 @@ def arrive(system: System, belief: Belief, value: Interval, plane: Plane) -> Non
         turns = angles.turns_to_centre(value)
         box[index], offset = angles.turned(value, turns), angles.turned(offset, turns)
     belief.dynamics.append(Plane(plane.terms, offset))
-    if burst:
-        box[burst.smooth] = angles.turned(box[burst.smooth], turns)
+    if smooth:
+        place = system.bursts[index].smooth
+        box[place] = angles.turned(box[place], turns)
         belief.smooth[index] = Plane(smooth.terms, angles.turned(smooth.offset, turns))
 
 

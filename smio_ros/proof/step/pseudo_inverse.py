@@ -78,7 +78,7 @@ def analysed_outputs(system: System) -> list[int]:
         terms = [(abs(slope), j in system.wrapped) for slope, j in plane.terms] if plane else []
         return not system.model.outputs[index].wrap or terms == [(1.0, True)]
 
-    trusted = set(range(len(system.sensors))).difference(*system.doubted)
+    trusted = set(range(len(system.sensors))).difference(system.constraints, *system.doubted)
     return [index for index in sorted(trusted) if counts(index)]
 
 

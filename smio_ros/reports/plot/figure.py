@@ -49,7 +49,7 @@ class Plot(Recording):
 
     def figure(self, learned: Mapping[str, Envelope]) -> Any:
         model, layout = self._model, _Layout(self._model, self, learned)
-        in_full = len(model.estimated) <= _MOST_IN_FULL
+        in_full = len(model.reported) <= _MOST_IN_FULL
         rows = layout.in_full() if in_full else layout.in_a_grid()
         title = f"{model.name}: guaranteed bounds"
         if len(rows) > _MOST_ROWS and not in_full:
@@ -91,7 +91,7 @@ def _draw_heading(axes: Axes, title: str) -> None:
 class _Layout:
     def __init__(self, model: Model, recording: Recording, learned: Mapping[str, Envelope]) -> None:
         self._model = model
-        self._names = [variable.name for variable in model.estimated]
+        self._names = [variable.name for variable in model.reported]
         self._learned = {name: envelope for name, envelope in learned.items() if envelope.samples}
         self._merged = recording.stride > 1
         self._time, self.series = recording.times(), recording.series()
@@ -109,6 +109,8 @@ class _Layout:
             + [each for index in part.estimated for each in self._slices(index)]
             for part in parts_of(System(self._model))
         ]
+        derived = range(len(self._model.estimated), len(self._names))
+        groups += [[partial(self._bounds_and_width, index) for index in derived]] if derived else []
         if max(map(len, groups)) < 3 or len(groups) > _MOST_ROWS:
             groups = [[panel for group in groups for panel in group]]
         return [row for group in groups for row in _in_rows(group, _COLUMNS)]

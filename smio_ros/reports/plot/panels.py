@@ -23,7 +23,7 @@ def literal(text: str) -> str:
 
 
 def label(model: Model, name: str) -> str:
-    unit = next(v.unit for v in (*model.estimated, *model.inputs) if v.name == name)
+    unit = next(v.unit for v in (*model.reported, *model.inputs) if v.name == name)
     return literal(f"{name} [{unit}]" if unit else name)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arithmetic.arrays import Array
 from ...model.types import Model
+from ...model.values import LARGEST_BOUND
 from ...observer.estimate import Status
 from ..summary import nearest_turn
 
@@ -57,11 +58,12 @@ class Recording:
         best: Sequence[float] | Array | None = None,
     ) -> None:
         """`status` is that of each variable, or one for all."""
-        known = [truth.get(variable.name, math.nan) for variable in self._model.estimated]
-        for index, state in enumerate(self._model.states):
-            if state.wrap and state.name in truth:
+        known = [truth.get(variable.name, math.nan) for variable in self._model.reported]
+        for index, variable in enumerate(self._model.reported):
+            if getattr(variable, "wrap", False) and variable.name in truth:
                 known[index] = nearest_turn(known[index], lower[index], upper[index])
-        low, high, true = np.array([lower, upper, known])
+        # A derived value may have no bound at all.
+        low, high, true = np.clip([lower, upper, known], -LARGEST_BOUND, LARGEST_BOUND)
         each = np.broadcast_to(status, len(known))
         flags = each == Status.FAULT.value, each == Status.RECOVERING.value
         first = low, high, true, low * math.nan if best is None else best

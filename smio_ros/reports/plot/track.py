@@ -44,7 +44,7 @@ def pose_of(model: Model) -> Mapping[str, Expression] | None:
 
 class TopView:
     def __init__(self, model: Model, pose: Mapping[str, Expression], series: Series) -> None:
-        positions = {v.name: index for index, v in enumerate((*model.estimated, *model.inputs))}
+        positions = {v.name: index for index, v in enumerate((*model.reported, *model.inputs))}
         inputs = [signal.range for signal in model.inputs]
 
         def enclosed(axis: str, lower: Array, upper: Array) -> Array:
@@ -64,7 +64,7 @@ class TopView:
             self._headings = enclosed("yaw", series.first_lower, series.first_upper)
 
         names = pose["x"].names | pose["y"].names
-        used = [n for n, each in enumerate(model.estimated) if each.name in names]
+        used = [n for n, each in enumerate(model.reported) if each.name in names]
         self._known = np.isfinite(series.truth[:, used]).all(axis=1) & (len(used) == len(names))
         self._has_best = np.isfinite(series.best[:, used]).all(axis=1) & (len(used) == len(names))
         self._truth, self._best = (

@@ -1,0 +1,1 @@
+"""States that are given by their rates: one step of a differential equation, proven."""
