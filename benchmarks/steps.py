@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import time
 from collections.abc import Callable, Iterator
 from unittest.mock import patch
@@ -76,6 +77,12 @@ def _chain(count: int) -> Model:
     return model_from_text("\n".join([*lines, "simulation: {}"]), "chain")
 
 
+def _by_euler(model: Model) -> Model:
+    """The same text, with each rate and its noise times dt."""
+    text = re.sub(r"(?m)^(  (\w+): .*)rate: ([^,]*)", r"\1next: \2 + dt*(\3)", model.text)
+    return model_from_text(re.sub(r"(next: .*noise: [^,]*)", r"\1*dt", text), model.path)
+
+
 def in_turns(ours: Timer, other: Timer, blocks: int) -> tuple[Array, Array]:
     times = [[[timer() for _ in range(_BLOCK)] for timer in (ours, other)] for _ in range(blocks)]
     return np.array(times)[:, 0].ravel(), np.array(times)[:, 1].ravel()
@@ -97,6 +104,11 @@ def measures() -> Iterator[Measure]:
         yield _ratio(f"mean step over the EKF's: {model.name}", *times, np.mean)
     times = in_turns(observer_timer(load_model("arm")), observer_timer(models[0]), 40)
     yield _ratio("the arm over the joint", *times)
+    for model in map(load_model, ("swing", "bicycle")):
+        times = in_turns(observer_timer(model), observer_timer(_by_euler(model)), 60)
+        yield _ratio(f"a step with `rate` over one with Euler's `next`: {model.name}", *times)
+    times = in_turns(observer_timer(load_model("inertial")), observer_timer(models[0]), 40)
+    yield _ratio("the inertial example's mean step over the joint's", *times, np.mean)
     with patch.dict(os.environ, SMIO_SOLVER="osqp"):
         without_kernel = observer_timer(models[0])
     times = in_turns(without_kernel, observer_timer(models[0]), 30)
