@@ -1,7 +1,7 @@
 """The numbers in a model file that calibration may change, and what it finds for them."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,7 +105,9 @@ def lipschitz_keys(unknown: Unknown) -> list[str]:
 
 
 def part_models(model: Model) -> list[Model]:
-    return [part.system.model for part in parts_of(System(model))]
+    parts = (part.system.model for part in parts_of(System(model)))
+    # To the observer a constraint is one more output, but no log has its readings.
+    return [replace(p, outputs=tuple(y for y in p.outputs if y in model.outputs)) for p in parts]
 
 
 def owned(part: Model, bounds: Bounds) -> dict[str, Bound]:

@@ -12,6 +12,7 @@ from ..arithmetic.interval import Interval
 from ..model.types import Model, Noise, Unknown
 from .bounds import Bounds
 from .sizing import profile
+from .stepping import Stepping
 from .steps import StepTable
 
 UNIFORM = math.sqrt(3)  # no noise with a single peak has a smaller bound for its spread
@@ -55,8 +56,11 @@ class Causes:
         self.feeds: list[tuple[int, int, int]] = []  # a next value, what is added to it, the sign
         self.drifts: dict[str, list[int]] = {y.name: [] for y in model.outputs}
         now = {u.name: steps.readings[u.name] for u in model.inputs} | {"dt": steps.dt}
+        stepping = Stepping(model)
         for x in model.states:
             own = self._noise(f"states.{x.name}.noise", x.noise, steps.before(now))
+            gain = stepping.gain(x, steps.dt)
+            own = own._replace(shape=own.shape * gain, centre=own.centre * gain)
             # A burst lets errors add up, as far as those of a random walk of this spread do.
             walk = np.sqrt(own.shape * x.burst * UNIFORM) / 2
             self._add(own._replace(shape=own.shape + walk, slack=nudge(x.range) / 100), x.range)

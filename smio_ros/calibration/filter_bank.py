@@ -17,6 +17,7 @@ from ..model.types import Model
 from .arrays import compiled
 from .bounds import Bounds
 from .causes import Causes, Randomness, nudge
+from .stepping import Stepping
 from .steps import StepTable
 
 GLITCH = 5.0  # standard deviations
@@ -59,7 +60,7 @@ class FilterBank:
             if index not in self._angles:
                 self._limits[:, index, 0] = each.range
         self._readings |= {y.name: steps.readings[y.name] for y in model.outputs}
-        self._dynamics = compiled(*(x.next for x in model.states))
+        self._dynamics = Stepping(model)
         self._nudges, self._identity = np.array(causes.nudges), np.eye(len(causes.nudges))
         self._offsets = np.column_stack([0 * self._nudges, np.diag(self._nudges)])[:, None]
         self._kept = np.array([each.kept for each in causes.variables])[:, None, None]

@@ -12,6 +12,7 @@ from ..arithmetic.arrays import Array
 from ..arithmetic.expression import Expression
 from ..arithmetic.operations import wrapped
 from ..model.types import Model, Output, State
+from ..model.values import NO_NOISE
 from ..observer.advice import outputs_that_see
 from .arrays import evaluate
 from .bounds import TRUTH, Bound, Bounds, ByBound, Finding, covers, lipschitz_keys, merged, scaled
@@ -19,6 +20,7 @@ from .directions import alike
 from .lipschitz import unknown_findings
 from .outliers import without_outliers
 from .sizing import Errors, noise_finding, profile, state_findings
+from .stepping import Stepping
 from .steps import StepTable
 
 _POINTS = 7  # of a noise within an equation, at which its effect is taken
@@ -28,7 +30,7 @@ class Residuals:
     """How far each equation is from some `values` of the states and unknowns, true or fitted."""
 
     def __init__(self, model: Model, steps: StepTable, values: Mapping[str, Array]) -> None:
-        self.model, self.steps = model, steps
+        self.model, self.steps, self._stepping = model, steps, Stepping(model)
         now = {name: np.full(len(steps), iv.midpoint(span)) for name, span in model.noises.items()}
         for name in (u.name for u in model.inputs):
             now[name] = np.where(steps.slack[name] == 0, steps.readings[name], math.nan)
@@ -45,15 +47,31 @@ class Residuals:
             self.at(each),
             (self.now if isinstance(each, State) else self.steps.readings)[each.name],
         )
-        values = seen - evaluate(_formula(each), at)
+        values = seen - self._value(each, at)
         values[np.abs(values) < 1e-13 * np.abs(seen)] = 0.0  # only rounding
         values[~self.steps.linked & isinstance(each, State)] = math.nan
-        return Errors(wrapped(values) if each.wrap else values, profile(self.model, each.noise, at))
+        values, shape = (
+            wrapped(values) if each.wrap else values,
+            profile(self.model, each.noise, at),
+        )
+        if isinstance(each, State) and each.rate:
+            # One with no noise of its own is still moved by that of the others.
+            leak = self._stepping.leak(each) * (each.noise == NO_NOISE)
+            values, shape = (
+                values - np.clip(values, -leak, leak),
+                shape * self._stepping.gain(each, at["dt"]),
+            )
+        return Errors(values, shape)
+
+    def _value(self, each: State | Output, at: Mapping[str, Array]) -> Array:
+        if isinstance(each, State) and each.rate:
+            return np.asarray(self._stepping(at)[self.model.states.index(each)])
+        return evaluate(_formula(each), at)
 
     def change(self, each: State | Output, name: str, by: Array) -> Array:
         """Of its equation's value, if one name is larger `by` that much."""
-        at, formula = self.at(each), _formula(each)
-        change = evaluate(formula, at | {name: at[name] + by}) - evaluate(formula, at)
+        at = self.at(each)
+        change = self._value(each, at | {name: at[name] + by}) - self._value(each, at)
         return (wrapped(change) if each.wrap else change) + np.zeros(len(self.steps))
 
     def outputs(self) -> dict[str, Array]:

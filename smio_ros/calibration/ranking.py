@@ -110,7 +110,8 @@ def _begin(log: KeptLog) -> None:
 
 
 def _widths(model: Model) -> _Widths:
-    steps = [(e.upper - e.lower, bool(e.fault)) for e, _ in _log.replayed(new_stepper(model))]
+    results, count = _log.replayed(new_stepper(model)), len(model.estimated)
+    steps = [((e.upper - e.lower)[:count], bool(e.fault)) for e, _ in results]
     if not steps:
         raise SmioError(f"{_log.path}: it has no usable data for {model.path}. Is it the log?")
     late = [widths for widths, _ in steps[len(steps) * 2 // 3 :]]

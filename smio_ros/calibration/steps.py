@@ -119,6 +119,7 @@ def tabulate(model: Model, logs: Sequence[KeptLog], on_step: Callable[[], None])
         model,
         inputs=tuple(replace(each, noise=NO_NOISE, range=anything) for each in model.inputs),
         outputs=tuple(replace(each, noise=NO_NOISE) for each in model.outputs),
+        derived=(),
     )
     steps: list[_Taken] = []
     paths: list[str] = []

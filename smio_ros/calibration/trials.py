@@ -60,7 +60,7 @@ class Trial:
                     estimate.fault is Fault.LEARNED_MODEL,
                 )
                 return
-            self.widths.append(estimate.upper - estimate.lower)
+            self.widths.append((estimate.upper - estimate.lower)[: len(model.estimated)])
             if not goes_on(len(self.widths)):
                 return
         self.is_complete = True

@@ -90,7 +90,7 @@ def _step_errors(model: Model) -> Iterator[list[str]]:
             for x, noise in zip(model.states, noises, strict=False)
         }
         rows = [["state", "remainder: typical", "largest", "noise times the step"]]
-        for name, widths in remainders(model, probes=40).items():
+        for name, widths in remainders(model, shares=[1.0] * 40).items():
             figures = median(widths or [math.nan]), max(widths, default=math.nan), sizes[name]
             rows.append([name, *(f"{figure:.2g}" for figure in figures)])
         yield [

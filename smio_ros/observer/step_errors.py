@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -45,9 +45,11 @@ def _grows_as_dt(increment: Function, box: Box) -> bool:
     return False
 
 
-def remainders(model: Model, probes: int) -> dict[str, list[float]]:
-    """By state with a `rate`: how wide one step makes it, from each of some exact points, with no
-    noise and all else held."""
+def remainders(model: Model, shares: Sequence[float]) -> dict[str, list[float]]:
+    """By state with a `rate`: how wide one step makes it, with no noise and all else held.
+
+    It starts from points, each that share of the way from the middle of `initial` to a random one.
+    """
     held = tuple(replace(unknown, static=False) for unknown in model.unknowns)
     states = tuple(replace(state, burst=0.0) for state in model.states)
     system = System(
@@ -56,8 +58,10 @@ def remainders(model: Model, probes: int) -> dict[str, list[float]]:
     flow, draw, step = Flow(system), random.Random(0).uniform, (model.step, model.step)
     noises = system.noises(step)._replace(estimated=[iv.ZERO] * len(system.names))
     found: dict[str, list[float]] = {system.names[index]: [] for index in flow.rates.states}
-    for _ in range(probes):
-        point = [(x := draw(*side), x) for side in system.starting_box(None)]
+    middles = [*map(iv.midpoint, system.starting_box([each.initial for each in model.estimated]))]
+    for share in shares:
+        ends = zip(middles, system.starting_box(None), strict=True)
+        point = [(x := middle + share * (draw(*side) - middle), x) for middle, side in ends]
         with suppress(iv.Empty):  # from there, it leaves its range
             belief = Belief(StepData(step, noises, [], {}, (), {}), point, origin=point)
             for index, arrival in flow.step(belief, thorough=True).items():
@@ -67,7 +71,7 @@ def remainders(model: Model, probes: int) -> dict[str, list[float]]:
 
 def require_provable(model: Model) -> None:
     ranges = {state.name: iv.width(state.range) for state in model.states}
-    for name, widths in remainders(model, probes=4).items():
+    for name, widths in remainders(model, shares=(1e-12, 1e-6, 1e-3, 0.1, 1.0)).items():
         if widths and min(widths) > 0.9 * ranges[name]:
             step = "period" if model.fixed_step else "max_step"
             raise SmioError(

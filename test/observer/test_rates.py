@@ -6,10 +6,11 @@ import pytest
 from scipy.linalg import expm
 
 from benchmarks.cases import replayed
-from smio_ros import Observer, SmioError, Status
+from smio_ros import Observer, SmioError, Status, load_model
 from smio_ros.arithmetic.exponential import integrals
 from smio_ros.cli.main import main
 from smio_ros.model.loader import model_from_text
+from smio_ros.proof.system import System
 from smio_ros.reports.summary import Summary
 from support import assert_sound, example, late_widths, model_of, recorded, run, simulated
 from support.continuous import continuous_rows, random_rates
@@ -66,7 +67,8 @@ def test_the_exponentials_integrals_against_many_digits(seed):
         ([[0, 1], [3, 0]], 0.1),  # unstable
     ],
 )
-def test_a_linear_plant_is_nearly_as_narrow_as_with_its_exact_step(matrix, step):
+@pytest.mark.parametrize("kind", ["period", "max_step"])
+def test_a_linear_plant_is_nearly_as_narrow_as_with_its_exact_step(matrix, step, kind):
     matrix, noise = np.array(matrix, float), np.array([0.01, 0.5])
     block = np.block([[matrix, np.eye(2)], [np.zeros((2, 4))]])
     times = np.append(0, np.geomspace(1e-8, step, 1500))
@@ -74,9 +76,10 @@ def test_a_linear_plant_is_nearly_as_narrow_as_with_its_exact_step(matrix, step)
     spread = np.abs(np.diff(pieces, axis=0))[:, :, 2:].sum(axis=0) @ noise
 
     def widths(key, weights, sizes):
-        lines = [f"period: {step}", "states:"]
+        lines = [f"{kind}: {step}", "states:"]
         for name, (a, b), size in zip("pq", weights.tolist(), sizes, strict=True):
-            lines.append(f"  {name}: {{range: [-1e3, 1e3], {key}: {a}*p + {b}*q, noise: {size}}}")
+            start = "range: [-1e12, 1e12], initial: [-1, 1]"
+            lines.append(f"  {name}: {{{start}, {key}: {a}*p + {b}*q, noise: {size}}}")
         observer = Observer(model_of("\n".join([*lines, "outputs: {y: {value: p, noise: 0.001}}"])))
         return late_widths([observer.step(k * step, outputs={"y": 0}) for k in range(30)])
 
@@ -162,3 +165,14 @@ def test_the_note_after_a_fault_points_from_eulers_step_to_rate():
         summary.add(estimate, {})
     assert summary.statuses[Status.FAULT]
     assert any("Euler's step" in line and "'rate'" in line for line in summary.lines({}))
+
+
+@pytest.mark.parametrize(("name", "noise"), [("swing", "noise: 0.05"), ("motor", "noise: 20")])
+def test_calibrate_finds_the_disturbance_and_not_the_steps_error(name, noise, tmp_path, capsys):
+    guess, log, fitted = (str(tmp_path / file) for file in ("guess.yaml", "log.csv", "new.yaml"))
+    (tmp_path / "guess.yaml").write_text(example(name, (noise, f"{noise}/20")).text)
+    assert main(["simulate", name, "--steps", "150", "--noise", "extreme", "-o", log]) == 0
+    assert main(["calibrate", guess, log, "-o", fitted]) == 0
+    found, true = (System(load_model(each)).noises((0, 1)).estimated for each in (fitted, name))
+    assert np.array(found) == pytest.approx(1.4 * np.array(true), rel=0.4)
+    assert main(["explain", fitted, log]) == 0 and ".noise" in capsys.readouterr().out

@@ -26,6 +26,7 @@ _MOST_SUBSTEPS = 16
 _NEGLIGIBLE = 0.1  # of the other disturbances: a gap that is not worth a substep
 _TRIES = 4  # guesses of the path, before it is taken to be the ranges
 _ROOM = 0.1  # that a guess leaves, of the move and of the box's width
+_VAST = 1e4
 _ANY_TURNS = (-1e8, 1e8)
 
 
@@ -52,9 +53,10 @@ class Flow:
             for index, column in zip(self.rates.states, columns, strict=False)
         ]
         self._largest = np.array([1e7 if side == _ANY_TURNS else LARGEST for side in self._limits])
+        self._is_vast = any(iv.magnitude(s) > _VAST for s in self._limits if s != _ANY_TURNS)
         self._start = np.eye(count, 1 + len(columns), 1)
         self._rounding = 4 * (len(columns) + 8) * iv.EPSILON  # twice that of two matrix products
-        self._linear_step = lru_cache(maxsize=8)(self._planes_over_ranges)
+        self._linear_step = lru_cache(maxsize=256)(self._planes_up_to)
         step = system.model.step
         self._period = iv.add((step, step), iv.ZERO) if system.model.fixed_step else None
 
@@ -66,15 +68,21 @@ class Flow:
             origin[smooth] = iv.meet(origin[smooth], iv.subtract(origin[index], error))
         unheld, noises = rates.unheld(origin, belief.released), belief.data.noises.estimated
         if self._period and not (unheld or rates.depend_on_path):
-            found = [Arrival(plane.over(origin), plane) for plane in self._linear_step(*noises)]
+            sizes = tuple([math.frexp(iv.magnitude(origin[j]))[1] // 8 for j in rates.columns])
+            pairs = zip(self._linear_step(sizes, *noises), self._limits, strict=True)
+            found = [Arrival(iv.meet(plane.over(origin), side), plane) for plane, side in pairs]
         else:
             found = self._arrivals(origin, unheld, noises, self._period or belief.data.dt, thorough)
         return dict(zip(rates.states, found, strict=True))
 
-    def _planes_over_ranges(self, *noises: Interval) -> list[Plane]:
-        """Linear rates have the same planes wherever the states are."""
+    def _planes_up_to(self, sizes: tuple[int, ...], *noises: Interval) -> list[Plane]:
+        """Linear rates have the same planes everywhere, but for a margin that grows with the size
+        of the numbers. These hold while each column is below 256 ** (its size + 1)."""
         assert self._period
-        found = self._arrivals(self._system.limits, set(), [*noises], self._period, thorough=False)
+        origin = self._system.limits.copy()
+        for index, size in zip(self.rates.columns, sizes, strict=True):
+            origin[index] = iv.meet(origin[index], iv.scale(256.0 ** (size + 1), iv.UNIT))
+        found = self._arrivals(origin, set(), [*noises], self._period, thorough=False)
         return [arrival.plane for arrival in found]
 
     def _arrivals(
@@ -164,7 +172,9 @@ class Flow:
             return self._solved(*found, start, length)
 
         if not self.rates.depend_on_path:
-            return over(most)
+            found = over(most)
+            # A margin for rounding grows with the path, so vast ranges are worth a second look.
+            return (found and self._is_vast and over(found.moves)) or found
         moves = [iv.ZERO] * len(limits)
         for _ in range(2):
             values = self.rates.values(origin, noises, path_of(moves))
