@@ -45,8 +45,9 @@ def run(arguments: argparse.Namespace) -> int:
         *_step_errors(model),
         _widths(system, analysis, int(min(arguments.step, 10**6))),
         _promises(system, analysis, over_initial),
-        _stability(analysis),
     ]
+    if not model.has_rates:  # the paper's test is of steps
+        sections.append(_stability(analysis))
     if arguments.matrices or arguments.over:
         box = "initial box" if over_initial else "ranges"
         sections += [_abstractions(system, analysis, box), _jacobian(system, analysis)]
@@ -138,7 +139,8 @@ def _jacobian(system: System, analysis: Analysis) -> list[str]:
     for state, equation, slopes in zip(
         system.model.states, system.dynamics, analysis.jacobians, strict=True
     ):
-        for index, (low, high) in zip(equation.function.variables, slopes, strict=True):
+        along = () if state.rate else zip(equation.function.variables, slopes, strict=True)
+        for index, (low, high) in along:
             against = max(0.0, min(-low, high))
             ends = (_number(round(end, 15)) for end in (low, high, against))
             rows.append([f"f {state.name}", names[index], *ends])

@@ -85,7 +85,14 @@ def run(arguments: argparse.Namespace) -> int:
             if write:
                 write(estimate)
             if plot:
-                plot.add(estimate.time, estimate.statuses, estimate.lower, estimate.upper, truth)
+                plot.add(
+                    estimate.time,
+                    estimate.statuses,
+                    estimate.lower,
+                    estimate.upper,
+                    truth,
+                    estimate.best,
+                )
             progress.show(state)
         if not summary.steps:
             raise SmioError(f"{log.path}: it has no usable data for {model.path}. Is it the log?")
