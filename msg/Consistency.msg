@@ -7,7 +7,7 @@ std_msgs/Header header
 uint8 status         # As in IntervalEstimate.
 uint8 fault          # One of the three above.
 bool plant_changed   # The learned model alone was contradicted again and again.
-string[] implicated  # Outputs that were set aside, and inputs outside their range.
+string[] implicated  # The signals and constraints that are blamed, and proven outliers.
 
 # One entry for each output.
 string[] names

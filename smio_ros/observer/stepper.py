@@ -57,7 +57,8 @@ class Stepper:
         """`parts` is given the steps in place of the observer's own."""
         settings.check_size(len(model.estimated))
         self.model, self.settings, self.system = model, settings, System(model, MeshSlopes)
-        self.parts, self._given = Parts(self.system, settings), parts
+        self.parts = Parts(self.system, settings)
+        self._taker: StepTaker = parts or self.parts
         self.learner, self.reporter = self.parts.learner, Reporter(self.system)
         self.ledger = Ledger(self.system, corrects)
         self.timeline, self._forecast = self.ledger.timeline, Forecast(self.system, self.ledger)
@@ -65,10 +66,6 @@ class Stepper:
         self._reach = max(_REACH, round(2 * max(settings.max_latency, settings.max_delay) * SECOND))
         self._records: deque[_Record] = deque()
         self._has_initial = any(each.initial != each.range for each in model.estimated)
-
-    @property
-    def _taker(self) -> StepTaker:
-        return self._given or self.parts
 
     @property
     def place(self) -> int | None:

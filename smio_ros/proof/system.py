@@ -63,7 +63,6 @@ class System:
         self._noises = self._evaluate_noises([self.any_dt, *self._input_ranges])
         self._noise_varies = any(bound.fixed is None for kind in self._bounds for bound in kind)
         self.state_noise_uses_inputs = any(each.noise.inputs for each in model.states)
-        self.signal_noise_uses_inputs = any(each.noise.inputs for each in model.signals)
 
         self.limits: Box = [variable.range for variable in model.estimated]
         for index in self.wrapped:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from ..logs.log import Record, Truth
 from ..observer.estimate import Estimate
 from ..observer.stepper import Stepper
-from ..timing.timeline import LATEST_TIME, NEVER, SECOND
+from ..timing.timeline import LATEST_TIME, LONG_AGO, NEVER, SECOND
 from .summary import Summary, table
 
 _PER_LOOK_AHEAD = 5  # predictions; each costs as many steps as it looks ahead
@@ -22,8 +22,8 @@ class PredictionScore:
             round(min(seconds, LATEST_TIME) * SECOND),
         )
         self._truths = (truth for _, truth in records if truth and truth.values)
-        self._truth = Truth(-NEVER, {})
-        self._made_at = -NEVER
+        self._truth = Truth(LONG_AGO, {})
+        self._made_at = LONG_AGO
 
     def add(self, estimate: Estimate) -> None:
         stepper, stamp = self._stepper, estimate.stamp

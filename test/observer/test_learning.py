@@ -142,19 +142,6 @@ outputs: {{y: {{value: d, noise: 0.01}}}}""")
     assert (estimate.upper[1] < 1.1) == linked
 
 
-def test_on_a_line_the_samples_that_are_looked_up_are_the_best_of_all():
-    rng, envelope = random.Random(1), Observer(JOINT).learned["friction"]
-    for n in range(600):
-        x, y = rng.randrange(30) / 10, rng.choice([0.1, rng.random()])
-        envelope.put(n if n < 20 else rng.randrange(20), Sample([(x, x)], (-y, 1.1 - y)))
-        if n == 19:
-            envelope = envelope.copy()
-            envelope.keep(np.arange(20)[::-1])
-        box = [(low := rng.uniform(-1, 4), low + 0.1)]
-        below, above, spare = envelope.cones(box)
-        assert envelope.best(box) == pytest.approx((below.max() - spare, above.min() + spare))
-
-
 def test_an_angle_argument_is_near_across_the_wrap():
     unknowns = "unknowns: {d: {range: [-9, 9], lipschitz: {a: 1}}}"
     model = model_of(f"period: 1\nstates: {{a: {{wrap: true, next: a}}}}\n{unknowns}")

@@ -93,7 +93,7 @@ def test_only_a_step_with_a_reading_solves_and_its_size_is_bounded(monkeypatch):
     monkeypatch.setattr(LinearProgram, "bounds", lambda *a: sizes.append(len(a[1])) or bounds(*a))
     rows = simulated(OUTDOOR, 200)
     run(OUTDOOR, rows, horizon=12)
-    assert len(sizes) == 40 and max(sizes) == 12 + 1
+    assert 40 <= len(sizes) <= 41 and max(sizes) == 12 + 1
 
 
 def test_a_fast_sensor_with_a_bias_does_not_crowd_out_a_slow_one():

@@ -16,7 +16,6 @@ from ...model.types import Lipschitz, Model, Unknown
 from ..belief import Sample
 from ..system import limits_of_h
 from .breaks import Breaks
-from .frontier import Frontier
 
 _UNDERFLOW = 1e-50  # added to radii, so that no square of a distance is tiny
 
@@ -52,9 +51,6 @@ class Envelope:
         # A row for each centre and each radius, the piece, then the lower and upper ends of h.
         self._store = np.empty((2 * len(self._axes) + 3, 0))
         self._rows: list[Array] = list(self._store)
-        # On a plain line, the best samples are looked up: for minus the lower end, and the upper.
-        on_a_line = self.wrapped == (False,) and not self.breaks.exist
-        self._frontiers = [Frontier(), Frontier()] if on_a_line else []
 
     @property
     def arguments(self) -> tuple[str, ...]:
@@ -92,12 +88,8 @@ class Envelope:
 
     def best(self, box: Box) -> Interval:
         """The best lower and the best upper bound of any sample. They may cross."""
-        if self._frontiers:
-            centre, spare = self._scaled_side(box[0], self._axes[0][0])
-            lower, upper = -self._frontiers[0].at(centre), self._frontiers[1].at(centre)
-        else:
-            below, above, spare = self.cones(box)
-            lower, upper = tightest(below, above)
+        below, above, spare = self.cones(box)
+        lower, upper = tightest(below, above)
         # Each was rounded to nearest when its distance was added, and is again now.
         lower, upper = nextafter(lower, -inf) - spare, nextafter(upper, inf) + spare
         return nextafter(lower, -inf), nextafter(upper, inf)
@@ -151,39 +143,24 @@ class Envelope:
         piece, centres, radii, spare = self._scaled(sample.arguments)
         if slot == self._store.shape[1]:
             self._store = np.hstack([self._store, np.empty((len(self._store), slot + 16))])
-        replaced = self._store[:, slot].tolist() if slot < len(self.samples) else None
         ends = iv.add(sample.value, (-spare, spare))
         self._store[:, slot] = [*centres, *radii, piece or 0, *ends]
-        if replaced:
+        if slot < len(self.samples):
             self.samples[slot] = sample
         else:
             self.samples.append(sample)
             self._rows = list(self._store[:, : slot + 1])
-        self._update_frontiers(slot, replaced)
-
-    def _update_frontiers(self, slot: int, replaced: list[float] | None) -> None:
-        centres = self._rows[0]
-        for frontier, row, sign in zip(self._frontiers, (-2, -1), (-1.0, 1.0), strict=False):
-            slots = [slot]
-            if replaced and (gap := frontier.discard(replaced[0], sign * replaced[row])):
-                slots += np.flatnonzero((gap[0] < centres) & (centres < gap[1])).tolist()
-            for each in slots:
-                frontier.add(centres.item(each), sign * self._rows[row].item(each))
 
     def keep(self, slots: Sequence[int]) -> None:
         """Drop all other samples, and move these to the front."""
         self.samples = [self.samples[slot] for slot in slots]
         self._store = self._store.take(np.array(slots, np.intp), axis=1)
         self._rows = list(self._store)
-        self._frontiers = [Frontier() for _ in self._frontiers]
-        for slot in range(len(slots)):
-            self._update_frontiers(slot, None)
 
     def copy(self) -> "Envelope":
         other = copy.copy(self)
         other.samples, other._store = self.samples.copy(), self._store.copy()
         other._rows = list(other._store[:, : len(self.samples)])
-        other._frontiers = [frontier.copy() for frontier in self._frontiers]
         return other
 
     def with_samples(self, samples: Sequence[Sample]) -> "Envelope":
