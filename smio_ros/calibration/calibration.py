@@ -103,27 +103,25 @@ class Calibration:
         """The signals that are `trusted` are not searched for mistakes."""
         self._try_guesses()
         for piece in self._pieces:
-            with self._may_fail(piece, deadline, "looking for mistakes") as tick:
-                self._refuse_mistakes(piece, trusted, tick)
-            self._fit(piece, deadline)
+            self._examine(piece, self.guesses.objection, deadline, trusted)
         findings = self._findings()
         while objection := self._try(findings).objection:
             pieces = [p for p in self._pieces if objection.variables.intersection(p.variables)]
-            if news := [p for p in pieces if not p.refuted and p.fitted]:
+            if news := [p for p in pieces if not p.refuted]:
                 for piece in news:
                     piece.refuted = True
-                    self._fit(piece, deadline)
+                    self._examine(piece, objection, deadline, trusted)
                 findings = merged([findings, self._findings()])
             else:
                 findings = self._widened(findings, objection)
 
     def _try_guesses(self) -> None:
-        """Where the truth has settled every bound, a short replay shows what a raise will cost."""
+        """Where the truth changes them in any case, a short replay shows what a raise costs."""
         changes = {k: (self.bounds[k].value, f) for k, f in self._measured.items()}
         refuted = {key for key, (old, new) in changes.items() if not covers(old, new.need)}
-        if any(map(self._is_open, self._pieces)):
+        if all(old == new.value for old, new in changes.values()):
             self._replay(self.guesses, {}, "trying the guesses")
-        elif not refuted and not all(covers(old, new.value) for old, new in changes.values()):
+        elif not refuted:
             self._replay(self.guesses, {}, "trying the guesses", len(self.steps) // 4)
         variables = self.guesses.objection.variables if self.guesses.objection else set()
         for piece in self._pieces:
@@ -145,12 +143,15 @@ class Calibration:
             if doing == "fitting":
                 self.unfitted += [name for name in piece.variables if name not in self.unfitted]
 
-    def _refuse_mistakes(
-        self, piece: _Piece, trusted: Collection[str], tick: Callable[[], None]
+    def _examine(
+        self, piece: _Piece, objection: Objection | None, deadline: float, trusted: Collection[str]
     ) -> None:
-        path = self.guesses.objection.path if self.guesses.objection else self.logs[0].path
-        steps = self.steps[self.steps.paths == path]
-        if found := mistakes(piece.model, piece.bounds, steps, piece.refuted, trusted, tick):
+        """Refuses a mistake, and else fits what the truth has left open."""
+        path, found = objection.path if objection else self.logs[0].path, []
+        with self._may_fail(piece, deadline, "looking for mistakes") as tick:
+            steps = self.steps[self.steps.paths == path]
+            found = mistakes(piece.model, piece.bounds, steps, piece.refuted, trusted, tick)
+        if found:
             advice = "\nOr, just as well: ".join(f"{each.advice()}." for each in found)
             names = dict.fromkeys(each.signals[0].name for each in found)
             raise SmioError(
@@ -159,7 +160,6 @@ class Calibration:
                 f"it is, add {' '.join(f'--trust {name}' for name in names)}."
             )
 
-    def _fit(self, piece: _Piece, deadline: float) -> None:
         for log in self.logs if self._is_open(piece) else ():
             own = self.steps.paths == log.path
             with self._may_fail(piece, deadline, "fitting") as tick:

@@ -119,6 +119,6 @@ class CalibrationReport:
             ratios = zip(work.model.estimated, self._trial.wider_than(work.guesses), strict=True)
             yield (
                 f"The logs do not contradict your guesses, but come too near {', '.join(raised)}"
-                ". Beside the guesses, the widths change by: "
+                f". Over the first {len(work.guesses.widths)} steps, that changes the widths by: "
                 f"{', '.join(f'{each.name} {ratio - 1:+.0%}' for each, ratio in ratios)}."
             )

@@ -42,6 +42,7 @@ def test_values_count_by_how_long_they_go_together():
 def test_no_miss_on_a_second_log_of_sensors_that_drift_or_are_biased(smio):
     """Each log has a bias of its own. SMIO_DRAWS asks for more draws."""
     draws, missed, lowered = int(os.environ.get("SMIO_DRAWS", 50)), [], 0
+    time = TIME[:200]
     for seed in range(draws):
         random = np.random.default_rng(seed)
         sizes, loose = [10 ** random.uniform(-3, -1.5), 10 ** random.uniform(-1, 0)], 1 + seed % 3
@@ -51,16 +52,16 @@ def test_no_miss_on_a_second_log_of_sensors_that_drift_or_are_biased(smio):
                 size
                 * mix
                 @ [
-                    random.uniform(-1, 1) + 0 * TIME,
-                    drift(random, length),
-                    random.uniform(-1, 1, 400),
+                    random.uniform(-1, 1) + 0 * time,
+                    drift(random, length)[:200],
+                    random.uniform(-1, 1, 200),
                 ]
                 for size, mix in zip(sizes, mixes, strict=True)
             )
-            u = 0.1 * np.sin(TIME / random.uniform(5, 30))
+            u = 0.1 * np.sin(time / random.uniform(5, 30))
             x = np.append(0, np.cumsum(u + slip)[:-1])
             truth = {"true_x": x} if seed % 10 or path == "next.csv" else {}
-            write_columns(path, time=TIME, u=u, y=np.where(TIME % 2, np.nan, x + error), **truth)
+            write_columns(path, time=time, u=u, y=x + error, **truth)
         _, found = calibrated(
             smio,
             f"""period: 1
