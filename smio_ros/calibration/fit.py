@@ -31,7 +31,7 @@ def liveliest(model: Model, steps: StepTable) -> StepTable:
     """A stretch that is short enough to be filtered many times, and in which the most happens."""
     seen = [steps.readings[y.name] for y in model.outputs]
     truth = np.isfinite([steps.truth[v.name] for v in model.estimated]).any(axis=0)
-    readings = np.isfinite(seen).sum() + 2 * truth.sum()
+    readings = np.isfinite(seen).sum() + 4 * truth.sum()
     work = (2 * len(model.estimated) + len(model.signals)) ** 4
     length = min(_MOST_STEPS, _MOST_READINGS * len(steps) / (readings or 1), _MOST_WORK / work)
     stretches = np.array_split(np.arange(len(steps)), math.ceil(len(steps) / max(length, 100)))

@@ -17,6 +17,7 @@ from ..observer.advice import outputs_that_see
 from .arrays import evaluate
 from .bounds import TRUTH, Bound, Bounds, ByBound, Finding, covers, lipschitz_keys, merged, scaled
 from .directions import alike
+from .evidence import ENOUGH
 from .lipschitz import unknown_findings
 from .outliers import without_outliers
 from .sizing import Errors, noise_finding, profile, state_findings
@@ -118,7 +119,10 @@ def measure(model: Model, bounds: Bounds, steps: StepTable, margin: float) -> By
         return all(covers(scaled(bounds[k].value, 1 / 1.01), f.value) for k, f in findings.items())
 
     equations: list[State | Output] = [*model.states, *model.outputs]
-    for each in (each for each in equations if np.isfinite(whole(each)).any()):
+    for each in equations:
+        wanted = steps.linked if isinstance(each, State) else np.isfinite(steps.readings[each.name])
+        if np.isfinite(truth.of(each).values).sum() < np.clip(wanted.sum(), 1, ENOUGH):
+            continue
         own, inner = sized(each, whole), _inner_noises(truth, bounds, each)
         if inner and not lowers(own):
             own = {

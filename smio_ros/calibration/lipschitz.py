@@ -18,7 +18,7 @@ from .sizing import decided
 from .steps import StepTable
 
 AT_A_BREAK = -1
-_MOST_SAMPLES = 1000  # since all pairs are compared
+_MOST_SAMPLES = 700  # since all pairs are compared
 
 
 class Samples:

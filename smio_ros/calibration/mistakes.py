@@ -186,7 +186,7 @@ def mistakes(
     trusted: Collection[str],
     tick: Callable[[], None],
 ) -> list[Correction]:
-    """Of one part: the best correction, and those of other signals that do about as well.
+    """Of one part: the best correction, and those that do about as well, with inputs' first.
 
     A search with the guesses proposes it. It must do far better than a slight factor does, since
     with no compass, driving backward explains as much as driving forward.
@@ -208,7 +208,7 @@ def mistakes(
     near: dict[tuple[Input | Output, ...], Correction] = {}
     for each in (p.correction for p in found if _ODD * p.merit > found[0].merit):
         near.setdefault(each.signals, each)
-    return list(near.values())
+    return sorted(near.values(), key=lambda each: isinstance(each.signals[0], Output))
 
 
 @np.errstate(all="ignore")

@@ -72,7 +72,8 @@ def _to_allow(group: OutlierGroup, errors: Mapping[str, Array], name: str, state
     needs = [np.max(np.abs(each), where=np.abs(each) > stated, initial=0) for each in kept]
     usual = _FAR * np.nanquantile(np.abs(kept[0]), 0.75)
     enough = max(STANDS_OUT * needs[-1], min(usual, needs[0] / STANDS_OUT))
-    return next(count for count, need in zip(counts, needs, strict=True) if need <= enough)
+    count = next(count for count, need in zip(counts, needs, strict=True) if need <= enough)
+    return count if count < counts[-1] else group.at_most  # or else they are not few
 
 
 def _has_glitches(errors: Array) -> bool:

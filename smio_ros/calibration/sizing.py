@@ -1,7 +1,6 @@
 """From the true errors of one equation to the noise bound, and the burst, to write."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,13 +52,9 @@ def noise_finding(bound: Bound, errors: Errors, steps: StepTable, margin: float)
     count, need = independent(values[~lone] - centre), shaped(bound, (values.min(), values.max()))
     far = shaped(bound, iv.hull(need, reach(values[~lone], count, centre)))
     low, high = bound.value  # one that reaches zero, such as [0, 1], is scaled from there
-    expected = (
-        (low + high)
-        / 2
-        * (np.ptp(values[~lone]) / (high - low) if low <= 0 <= high and low < high else 1)
-    )
+    share = np.ptp(values[~lone]) / (high - low) if low <= 0 <= high and low < high else 1
     enough = count >= ENOUGH and bool(values[~lone].any())
-    if is_biased(values[~lone] - expected):
+    if is_biased(values[~lone] - share * (low + high) / 2):
         enough = False
         remark = f"its errors, from {values.min():.3g} to {values.max():.3g}, have a bias"
         remark += ", and another log may have another"
@@ -85,20 +80,22 @@ def state_findings(
     run = math.ceil(min(len(values), max(gap, burst.value[1] / (each_step or math.inf))))
     lasting, passing = independent(_means(values, shape, run)), independent(values)
     is_known = lasting >= ENOUGH and not is_biased(_means(values, shape, run))
-    enough = is_known or burst.lowered
+    comes_down = is_known or bool(noise and noise.lowered)
 
     if not noise or noise.pinned or burst.pinned or not shape.any():
         factor = least_factor(noise, burst, errors)
         free = [b for b in (noise, burst) if b and b.is_written and not b.pinned]
         needs = {b.key: scaled(b.value, factor) for b in free}
-    elif burst.is_written and not enough and (factor := least_factor(noise, burst, errors)) <= 1:
+    elif (
+        burst.is_written and not comes_down and (factor := least_factor(noise, burst, errors)) <= 1
+    ):
         needs = {b.key: scaled(b.value, factor) for b in (noise, burst)}
     else:
         half = float(np.abs(_means(values, shape, max(run, len(values) // ENOUGH))).max())
         if least_burst(errors, guess) <= burst.value[1]:
             half = min(half, iv.width(guess) / 2)
         need = iv.add(scaled(guess, 0), either_way(half))
-        size = least_burst(errors, need if enough else iv.hull(need, guess))
+        size = least_burst(errors, need if comes_down else iv.hull(need, guess))
         needs = {noise.key: need, burst.key: either_way(size)}
 
     found = {}
@@ -106,7 +103,7 @@ def state_findings(
         if need_ := needs.get(bound.key):
             count = lasting if bound is noise else passing
             far = scaled(need_, iv.magnitude(reach(values, count, 0)) / np.abs(values).max())
-            value = decided(bound, need_, far, enough, margin)
+            value = decided(bound, need_, far, is_known, margin)
             found[bound.key] = Finding(value, need_, TRUTH, count, is_known)
     if burst.is_written or not noise:
         return found
@@ -147,10 +144,7 @@ def least_factor(noise: Bound | None, burst: Bound | None, errors: Errors) -> fl
         )
         return least_burst(errors, first) <= second[1]
 
-    return _least(fits, 1e-9, 1e9) if fits(1e9) else 1.0
-
-
-def _least(fits: Callable[[float], bool], low: float, high: float) -> float:
+    low, high = (1e-9, 1e9) if fits(1e9) else (1.0, 1.0)
     while high > 1.001 * low:
         middle = math.sqrt(low * high)
         low, high = (low, middle) if fits(middle) else (middle, high)

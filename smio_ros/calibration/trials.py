@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arithmetic.arrays import Array
+from ..arithmetic.interval import TINY
 from ..logs.replay import Scored
 from ..model.loader import model_from_text
 from ..model.types import Model
@@ -69,4 +70,4 @@ class Trial:
         """Of each variable, in the mean over the later two thirds of the steps that both took."""
         count = min(len(self.widths), len(other.widths))
         new, old = (np.mean(each.widths[count // 3 : count], axis=0) for each in (self, other))
-        return np.asarray(new / np.where(old > 0, old, np.inf))
+        return np.asarray((new + TINY) / (old + TINY))
