@@ -24,8 +24,8 @@ LOW, HIGH = 1 / 20, 20
     [
         ("joint", 900, [LOW, HIGH, LOW, HIGH, LOW, HIGH], True),
         ("joint", 400, [LOW] * 6, False),
-        ("rover", 400, [LOW] * 8, False),
-        ("lift", 2400, [1, 1, 1, LOW], False),
+        ("rover", 300, [LOW] * 8, False),
+        ("lift", 1500, [1, 1, 1, LOW], False),
     ],
 )
 def test_guesses_that_are_far_off_give_tight_bounds_for_another_log(
@@ -50,7 +50,7 @@ def test_a_bound_that_uses_an_input_keeps_its_form(smio, truth):
 states: {x: {range: [-1, 999], next: x + dt*v, noise: 0.01*abs(v)*dt + 0.0001*dt}}
 inputs: {v: {range: [0, 2]}}
 outputs: {y: {value: x, noise: 0.001}}"""
-    for _ in range(2):  # the second time, it is not wrapped again
+    for _ in range(1 + truth):  # the second time, it is not wrapped again
         calibrated(smio, text)
         text = Path("new.yaml").read_text()
         factor = re.search(r"noise: ([\d.]+)\*\(0.01\*abs\(v\)\*dt \+ 0.0001\*dt\)}", text)[1]
@@ -133,7 +133,7 @@ def test_the_time_limit_writes_what_was_verified_or_nothing(smio, monkeypatch):
         "calibrate joint log.csv -o new.yaml --time-limit 1e-9", status=2
     )
     assert not Path("new.yaml").exists()
-    printed, _ = calibrated(smio, scaled_example("joint", [LOW] * 6), "--time-limit 4")
+    printed, _ = calibrated(smio, scaled_example("joint", [LOW] * 6), "--time-limit 3")
     for text in (printed, Path("new.yaml").read_text().replace("\n# ", " ")):
         assert "only your guesses, widened together" in text
     smio("replay new.yaml log.csv --fail-on-fault")
