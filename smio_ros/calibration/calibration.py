@@ -186,7 +186,9 @@ class Calibration:
         for name, rest in others.items() if len(steps) > 1 else ():
             without = self._found(rest, measure(self.model, self.bounds, steps[rest], self.margin))
             for key, finding in found.items():
-                guess = self.bounds[key].value
+                guess, burst = self.bounds[key].value, key.replace(".noise", ".burst")
+                if (burst in without) != (burst in found) and not self.bounds[burst].is_written:
+                    continue  # with a new burst and with none, the numbers mean other things
                 if not covers(without[key].value if key in without else guess, finding.need):
                     self.failures[key] = name
                     value = (

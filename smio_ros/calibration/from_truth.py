@@ -160,7 +160,7 @@ def _inner_noises(truth: Residuals, bounds: Bounds, each: State | Output) -> dic
 def _as_if_alone(bound: Bound, errors: Array, effects: Array) -> Errors:
     """An inner noise's values, if an equation's whole `errors` were its own."""
     whole = effects[-1] - effects[0]
-    acts = np.abs(whole) > np.nanmax(np.abs(whole), initial=0) / 2  # or else little shows
+    acts = np.abs(whole) > np.nan_to_num(np.abs(whole)).max() / 2  # or else little shows
     shares = (errors - effects[0]) / np.where(acts, whole, math.nan)
     return Errors(bound.value[0] + shares * iv.width(bound.value), np.ones(len(errors)))
 

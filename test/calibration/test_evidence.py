@@ -227,6 +227,16 @@ def test_errors_that_cancel_become_a_burst_unless_it_is_pinned(smio):
     assert found["x.burst"] == 0 and found["x.noise"] > 0.18
 
 
+def test_a_burst_that_only_half_of_the_log_would_get_breaks_nothing(smio):
+    swinging = 0.1 * abs(RANDOM[0]) * (-1) ** TIME
+    x = np.cumsum(
+        np.where(TIME < 200, np.roll(np.diff(swinging / 2, prepend=0), -1), 0.1 * RANDOM[1])
+    )
+    write_columns(time=TIME, y=np.where(TIME % 8, np.nan, x + 0.01 * RANDOM[2]), true_x=x)
+    printed, found = calibrated(smio, SENSOR)
+    assert "breaks states" not in printed and found["x.burst"] == 0
+
+
 def test_a_size_stays_a_size_and_a_pair_gets_the_margin_on_its_width(smio):
     write_columns(time=TIME, y=1 + RANDOM[0], true_x=0 * TIME)
     assert "have a bias" in calibrated(smio, SENSOR)[0]
