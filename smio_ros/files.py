@@ -1,17 +1,19 @@
 """Reading text as editors save it, and writing files whole or not at all."""
 
 import codecs
+import fcntl
 import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from .errors import SmioError
 
 PathLike = str | os.PathLike[str]
 
+_SCRATCH = ".smio-"
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -66,20 +68,49 @@ def written_whole(path: PathLike) -> Iterator[Path]:
         if is_stream(Path(path)):
             yield Path(path)
             return
-        folder = Path(tempfile.mkdtemp(prefix=".smio-", dir=target.parent))
-        try:
+        with _scratch_folder(target.parent) as folder:
             scratch = folder / target.name
             yield scratch
             _flush(scratch)
             os.replace(scratch, target)
             _flush(target.parent)
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:
         raise SmioError(
             f"{path}: cannot write it ({error.strerror}). "
             "Name a file in a folder that exists and has room."
         ) from None
+
+
+@contextmanager
+def _scratch_folder(parent: Path) -> Iterator[Path]:
+    """Its owner holds a lock on it. One that nobody holds was left by a process that was killed."""
+    for left in parent.glob(f"{_SCRATCH}????????"):
+        with suppress(OSError), _locked(left) as is_mine:
+            if is_mine:
+                shutil.rmtree(left)
+    with ExitStack() as held:
+        while True:  # another process may clear it away just before it is locked
+            folder = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=parent))
+            with suppress(FileNotFoundError):
+                if held.enter_context(_locked(folder)) is not False and folder.is_dir():
+                    break
+        held.callback(shutil.rmtree, folder, ignore_errors=True)
+        yield folder
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[bool | None]:
+    """Yields whether the lock was free, or None where the file system has no locks."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            is_mine: bool | None = True
+        except OSError as error:
+            is_mine = False if isinstance(error, BlockingIOError) else None
+        yield is_mine
+    finally:
+        os.close(descriptor)
 
 
 def _flush(path: Path) -> None:

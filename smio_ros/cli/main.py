@@ -56,7 +56,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         arguments = _parse(words)
-        return int(arguments.run(arguments))
+        status = int(arguments.run(arguments))
+        sys.stdout.flush()
+        return status
     except SmioError as error:
         print(f"smio: error: {error}", file=sys.stderr)
         return 2
@@ -65,9 +67,15 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 0  # that is how a node is meant to end
         print("\nsmio: interrupted; no file was changed.", file=sys.stderr)
         return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+    except OSError as error:
+        is_output = not error.filename  # every file is opened where its errors are explained
+        if is_output:  # or Python would fail again at its exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return 141
+        what = "standard output: cannot write it" if is_output else f"{error.filename}: it failed"
+        print(f"smio: error: {what} ({error.strerror}). Check its path and room.", file=sys.stderr)
+        return 2
 
 
 def console() -> None:

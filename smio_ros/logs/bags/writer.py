@@ -1,6 +1,7 @@
 """Writing a ROS 2 bag, whole or not at all, with each type's definition inside it."""
 
 import os
+import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -82,7 +83,10 @@ def new_bag(path: Path) -> Iterator[BagWriter]:
     storage = StoragePlugin.SQLITE3 if path.suffix == ".db3" else StoragePlugin.MCAP
     with written_whole(path) as scratch:
         folder = scratch.with_name("bag") if bare else scratch
-        with Writer(folder, version=8, storage_plugin=storage) as writer:
-            yield BagWriter(writer)
+        try:
+            with Writer(folder, version=8, storage_plugin=storage) as writer:
+                yield BagWriter(writer)
+        except sqlite3.Error as error:
+            raise OSError(0, str(error)) from None
         if bare:
             next(folder.glob(f"*{path.suffix}")).rename(scratch)
