@@ -13,7 +13,7 @@ $(VENV)/.packages: setup.py smio_ros/policy/kernel.c
 	$(VENV)/bin/python -m pip install --quiet --editable ".[$(EXTRAS)]"
 	touch $@
 
-$(VENV)/.messages: $(VENV)/.packages CMakeLists.txt $(wildcard msg/* srv/*)
+$(VENV)/.messages: $(VENV)/.packages CMakeLists.txt smio_ros/cli/build_messages.py $(wildcard msg/* srv/*)
 	$(VENV)/bin/smio build-messages
 	touch $@
 

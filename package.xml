@@ -13,8 +13,7 @@
   <depend>std_msgs</depend>
 
   <!-- OSQP has no rosdep key, and rosdep sets no versions. The README says how to get both right.
-       rosbags brings lz4 and backports.zstd, which have no keys either.
-       tf2_msgs is imported only for publish_tf. -->
+       rosbags brings lz4 and backports.zstd, which have no keys either. -->
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>

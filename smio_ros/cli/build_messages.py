@@ -2,10 +2,13 @@
 
 import argparse
 import os
+import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 from .. import GENERATED_FOLDER
@@ -24,24 +27,43 @@ def run(_arguments: argparse.Namespace) -> int:
             f"{prefix} has no ROS wheels. Install smio_ros with its [ros] extra into a virtual "
             "environment. With a ROS installation, use colcon instead."
         )
-    print("Building the messages. This takes about half a minute.", file=sys.stderr)
+    print("Building the messages. This takes about a minute.", file=sys.stderr)
     with tempfile.TemporaryDirectory(prefix="smio-") as scratch:
-        build, staged = Path(scratch, "build"), Path(scratch, "install")
-        definitions = {
-            "CMAKE_INSTALL_PREFIX": staged,
-            "Python3_EXECUTABLE": sys.executable,
-            "BUILD_TESTING": "OFF",
-            "SMIO_MESSAGES_ONLY": "ON",
-        }
-        _cmake("-S", shared_folder(), "-B", build, *(f"-D{k}={v}" for k, v in definitions.items()))
-        _cmake("--build", build, "--target", "install", "--parallel", os.cpu_count() or 1)
-        shutil.rmtree(GENERATED_FOLDER, ignore_errors=True)
-        shutil.copytree(next(staged.glob("**/*-packages/smio_ros")), GENERATED_FOLDER)
-        for library in staged.glob("lib/*.so"):  # the wheels put this folder on the loader's path
-            (prefix / "lib" / library.name).unlink(missing_ok=True)  # a running node may map it
-            shutil.copy(library, prefix / "lib")
-    print(f"smio_ros.msg and smio_ros.srv are installed in {prefix}")
+        _install(shared_folder(), "smio_ros", GENERATED_FOLDER, Path(scratch, "own"))
+        if not find_spec("tf2_msgs"):
+            home = Path(sysconfig.get_path("purelib"), "tf2_msgs")
+            _install(_tf_package(Path(scratch, "source")), "tf2_msgs", home, Path(scratch, "tf"))
+    print(f"smio_ros.msg, smio_ros.srv and tf2_msgs.msg are installed in {prefix}")
     return 0
+
+
+def _tf_package(folder: Path) -> Path:
+    """tf2_msgs has no wheel, and its one message that we need is a line long."""
+    (folder / "msg").mkdir(parents=True)
+    (folder / "msg/TFMessage.msg").write_text("geometry_msgs/TransformStamped[] transforms\n")
+    for name in ("CMakeLists.txt", "package.xml"):
+        text = re.sub(r".*tf2_msgs</.*", "", (shared_folder() / name).read_text())
+        text = re.sub(r"<exec_depend>geometry_msgs.*", "", text)
+        text = text.replace("smio_ros", "tf2_msgs").replace("std_msgs", "geometry_msgs")
+        (folder / name).write_text(text)
+    return folder
+
+
+def _install(source: Path, package: str, home: Path, scratch: Path) -> None:
+    build, staged, libraries = scratch / "build", scratch / "install", Path(sys.prefix, "lib")
+    definitions = {
+        "CMAKE_INSTALL_PREFIX": staged,
+        "Python3_EXECUTABLE": sys.executable,
+        "BUILD_TESTING": "OFF",
+        "SMIO_MESSAGES_ONLY": "ON",
+    }
+    _cmake("-S", source, "-B", build, *(f"-D{k}={v}" for k, v in definitions.items()))
+    _cmake("--build", build, "--target", "install", "--parallel", os.cpu_count() or 1)
+    shutil.rmtree(home, ignore_errors=True)
+    for library in staged.glob("lib/*.so"):  # the wheels put this folder on the loader's path
+        (libraries / library.name).unlink(missing_ok=True)  # a running node may map it
+        shutil.copy(library, libraries)
+    shutil.copytree(next(staged.glob(f"**/*-packages/{package}")), home)
 
 
 def _cmake(*arguments: object) -> None:

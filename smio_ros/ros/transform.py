@@ -73,7 +73,8 @@ class Broadcaster:
             kind = message_class("tf2_msgs/msg/TFMessage")
         except SmioError:
             raise SmioError(
-                "parameter publish_tf: tf2_msgs is not installed. Install it, or leave it false."
+                "parameter publish_tf: tf2_msgs is not installed. Install it, or with ROS from "
+                "wheels, run 'smio build-messages'."
             ) from None
         world, self._robot = parameters["frame_id"], parameters["child_frame_id"]
         self._odom = parameters["odom_frame_id"] if parameters["odom_frame_id"] != world else ""

@@ -11,6 +11,7 @@ from rosbags.interfaces import (
 )
 from rosbags.rosbag2 import Writer
 from sensor_msgs.msg import JointState, Range
+from tf2_msgs.msg import TFMessage
 
 from smio_ros.cli.main import main
 from smio_ros.logs.bags.writer import Builder
@@ -66,16 +67,15 @@ def test_a_topic_that_was_latched_is_played_latched(graph, tmp_path):
 
 
 def test_a_models_topics_come_with_the_transforms_less_those_that_are_dropped(graph, tmp_path):
-    tf = pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs has no wheels; it comes with ROS")
     (tmp_path / "sonar.yaml").write_text(SONAR)
     frames = {"transforms": [{"child_frame_id": name} for name in ("odom", "base_link")]}
     recorded = [(name, "tf2_msgs/msg/TFMessage", False, frames) for name in ("/tf", "/tf_static")]
     bag = bag_of(tmp_path / "bag", [*recorded, ("/sonar", "sensor_msgs/msg/Range", False, {})])
     graph.smio("play", bag, "--model", tmp_path / "sonar.yaml", "--drop-tf", "odom")
-    moving = graph.listen(tf.TFMessage, "/tf")
+    moving = graph.listen(TFMessage, "/tf")
     graph.listen(Range, "/sonar")
     graph.wait(lambda: moving)
-    graph.wait(graph.listen(tf.TFMessage, "/tf_static", LATCHED).__len__)
+    graph.wait(graph.listen(TFMessage, "/tf_static", LATCHED).__len__)
     assert [each.child_frame_id for each in moving[0].transforms] == ["base_link"]
 
 

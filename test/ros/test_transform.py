@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from geometry_msgs.msg import TransformStamped
+from tf2_msgs.msg import TFMessage
 
 from smio_ros.msg import IntervalEstimate
 from smio_ros.ros.transform import Pose, correction, interpolated, moved_on
@@ -50,12 +51,11 @@ def test_a_pose_is_moved_on_along_its_arc():
 
 class Tf:
     def __init__(self, graph, folder, model, **parameters):
-        tf = pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs has no wheels; it comes with ROS")
         (folder / "robot.yaml").write_text(model)
         graph.smio("node", folder / "robot.yaml", publish_tf="true", **parameters)
-        self._heard, self.diagnostics = graph.listen(tf.TFMessage, "/tf"), Diagnostics(graph)
+        self._heard, self.diagnostics = graph.listen(TFMessage, "/tf"), Diagnostics(graph)
         fixes = graph.publisher(IntervalEstimate, "/fix")
-        self._kind, self._publisher = tf.TFMessage, graph.publisher(tf.TFMessage, "/tf")
+        self._kind, self._publisher = TFMessage, graph.publisher(TFMessage, "/tf")
         for tick in range(8):
             fixes.publish(stamped(IntervalEstimate(lower=[3.0]), tick / 10))
 
