@@ -37,7 +37,10 @@ def simulate(
         node = Node("smio_simulator")
         if isolated:
             transport = get_rmw_implementation_identifier()
-            node.get_logger().info(f"only this machine can hear it, and only over {transport}.")
+            node.get_logger().info(
+                f"it looks for listeners only on this machine, over {transport}. A node elsewhere "
+                "that lists this host in ROS_STATIC_PEERS can still hear it."
+            )
         playback = Playback(node, types, rate, clock=False, latched=[names[TRUTH_TOPIC]])
         playback.wait_for([topic for topic in composer.types if topic != TRUTH_TOPIC], all)
         truth = node.resolve_topic_name(names[TRUTH_TOPIC])
