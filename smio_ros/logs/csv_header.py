@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import SmioError, suggest
-from ..messages.decoder import key_of
+from ..messages.channel import Signal, key_of
 from ..messages.fields import path_of
-from ..model.types import TIME_UNITS, Model, Source
+from ..messages.validity import companions
+from ..model.types import TIME_UNITS, Model
+from .exported_topic import ExportedTopic
 from .units import plain_unit
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
@@ -21,9 +23,11 @@ class Header(NamedTuple):
     line: int  # counted from 1
     delimiter: str
     width: int
+    named: int  # the width without empty cells at the end
     time: int
     time_unit: str | None  # if the header states it
-    signals: dict[str, int]
+    signals: dict[str, int]  # those that have a column of their own
+    exports: list[ExportedTopic]  # the topics of the others
     truth: dict[str, int]
     companions: dict[tuple[str, str], int | None]  # by signal and field, for `valid` and `sigmas`
 
@@ -83,12 +87,15 @@ def _first_column(names: Sequence[str], wanted: list[str], unit: str, path: str)
     return next((column for column in columns if column is not None), None)
 
 
-def _companions(source: Source) -> list[str]:
-    """The other fields that say whether a reading counts, and how noisy it is."""
-    fields = [source.stated_noise.field] if source.stated_noise else []
-    for comparison in itertools.chain(*source.valid.alternatives) if source.valid else ():
-        fields += [comparison.field, *[str(comparison.value)] * comparison.against_field]
-    return fields
+def _rejoined(cells: list[str], delimiter: str) -> list[str]:
+    """An export's header does not quote a name such as `covariance[0,0]`."""
+    names: list[str] = []
+    for cell in cells:
+        if names and re.search(r"\[\d+$", names[-1]) and re.match(r"\d+\]", cell):
+            names[-1] += delimiter + cell
+        else:
+            names.append(cell)
+    return names
 
 
 def find_header(lines: Sequence[str], model: Model, path: str) -> Header:
@@ -108,32 +115,43 @@ def find_header(lines: Sequence[str], model: Model, path: str) -> Header:
             plain |= {_plain(name[:200]) for name in names}
             score = 2 * len(plain & wanted) + (delimiter != " ") * (len(names) > 1)
             if plain & wanted and (best is None or score > best[0]):
-                best = score, number, delimiter, [name[:200] for name in names]
+                best = (
+                    score,
+                    number,
+                    delimiter,
+                    [name[:200] for name in _rejoined(names, delimiter)],
+                )
     if best is None:
         raise SmioError(
             f"{path}: no header in its first lines. A CSV log needs a row that names 'time' and "
-            f"each of: {', '.join(signal.source.column for signal in model.signals)}."
+            f"each of: {', '.join(signal.source.column for signal in model.signals)}. For the "
+            "output of 'ros2 topic echo --csv', the model must have that one topic, and its 'type'."
         )
     return _read_header(*best[1:], model, path)
 
 
 def _read_header(line: int, delimiter: str, names: list[str], model: Model, path: str) -> Header:
     place, shown = f"{path}:{line}", [name.strip() for name in names if name.isprintable()]
-    signals, companions = {}, {}
+    signals, beside, exported = {}, {}, dict[str, list[Signal]]()
     for signal in model.signals:
         source = signal.source
-        for field in _companions(source):
-            wanted = [*_exported_names(source.topic, field), field]
-            companions[signal.name, field] = _first_column(names, wanted, "", place)
-        wanted = [source.column, *_exported_names(source.topic, source.field)]
-        column = _first_column(names, wanted, signal.unit, place)
-        if column is None:
-            raise SmioError(
-                f"{place}: no column '{signal.source.column}' for {key_of(signal)}. "
-                f"{suggest(signal.source.column, shown, 'columns')} Rename one, or set 'column'."
-            )
-        signals[signal.name] = column
-    for first, second in itertools.combinations(model.signals, 2):
+        if (column := _column(names, source.column, signal.unit, place)) is not None:
+            signals[signal.name] = column
+            for field in companions(source):
+                wanted = [*_exported_names(source.topic, field), field]
+                beside[signal.name, field] = _first_column(names, wanted, "", place)
+        else:
+            exported.setdefault(source.topic or "", []).append(signal)
+    exports = [ExportedTopic(topic, each, names) for topic, each in exported.items()]
+    for export in exports:
+        for signal in export.signals:
+            if not (export.topic and export.has(signal.source.field or "")):
+                raise SmioError(
+                    f"{place}: no column '{signal.source.column}' for {key_of(signal)}. "
+                    f"{suggest(signal.source.column, shown, 'columns')} Rename one, or set "
+                    "'column'."
+                )
+    for first, second in itertools.combinations([s for s in model.signals if s.name in signals], 2):
         spellings = {first.source.column, second.source.column}
         if signals[first.name] == signals[second.name] and len(spellings) > len(
             {*map(_plain, spellings)}
@@ -149,4 +167,5 @@ def _read_header(line: int, delimiter: str, names: list[str], model: Model, path
         raise SmioError(f"{place}: no column 'time'. {suggest('time', shown, 'columns')}")
     truth = {v.name: _column(names, f"true_{v.name}", v.unit, place) for v in model.reported}
     known = {name: column for name, column in truth.items() if column is not None}
-    return Header(line, delimiter, len(names), *time, signals, known, companions)
+    named = max(n for n, name in enumerate(names, 1) if name.strip())
+    return Header(line, delimiter, len(names), named, *time, signals, exports, known, beside)

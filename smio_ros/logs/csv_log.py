@@ -3,16 +3,16 @@
 import csv
 import itertools
 import math
-import os
 import re
 import statistics
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from typing import TextIO
+from functools import partial
 
 from ..errors import SmioError
-from ..files import LEGACY_BYTES, encoding_of
-from ..messages.decoder import Signal, key_of
+from ..messages.channel import Signal, scaled
+from ..messages.decoder import Decoder
+from ..messages.geodesy import Datum
 from ..messages.validity import Reader, noise_reader, validator
 from ..model.types import TIME_UNITS, Geodetic, Input, Model
 from ..timing.drops import Cause, Drops, Unreadable
@@ -20,12 +20,15 @@ from ..timing.packet import Packet
 from ..timing.timeline import SECOND, usable
 from . import cells, units
 from .csv_header import find_header
+from .exported_topic import refuse_frames, unchecked
 from .log import Record, Truth
+from .row_message import Row, RowMessage
+from .text_lines import TextLines
 
-LONGEST_LINE = 1_000_000  # characters
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # and not a spreadsheet's #DIV/0!
 _HEADER_WITHIN = 50  # lines
 _ROWS_TO_JUDGE = 1000  # the decimal mark, the order of dates and the unit of time
+Values = dict[str, float]
 _Checks = tuple[Reader | None, Callable[[object], float] | None]  # each takes a line and its row
 
 
@@ -39,27 +42,37 @@ class CsvOptions:
 
 
 class CsvLog:
-    topics: Collection[str] = ()
-    datum: Geodetic | None = None  # its positions are in metres already
+    """One that is all an export of topics is replayed as their bag would be, with its times as
+    those of arrival. Any other is a table, and they are its stamps."""
 
     def __init__(
         self, path: str, model: Model, options: CsvOptions, warn: Callable[[str], None] = print
     ) -> None:
         self.path = path
-        self.progress = 0.0
-        self._model = model
-        self._cut_short = False
+        self._model, self._lines, self._datum = model, TextLines(path), Datum(model.datum)
         self._header = header = find_header(
-            list(itertools.islice(self._lines(), _HEADER_WITHIN)), model, path
+            list(itertools.islice(self._lines, _HEADER_WITHIN)), model, path
         )
         self._used = [header.time, *header.signals.values(), *header.truth.values()]
         self._used += [column for column in header.companions.values() if column is not None]
+        self._used += [column for export in header.exports for column in export.columns]
+        self.topics: Collection[str] = () if header.signals else [e.topic for e in header.exports]
+        for export in header.exports:
+            refuse_frames(path, model, export.signals)
+            export.leave_out_missing(path, warn)
+        self._longest_row = 0
         self._units_row: list[str] | None = None
         stated_unit = self._read_units(warn) or header.time_unit
         self._unit = options.time_unit or stated_unit or "s"
         first = list(itertools.islice(self._rows(), _ROWS_TO_JUDGE))
         if not first:
             raise SmioError(f"{path}: no rows below the header. Is it the right file?")
+        if self._longest_row < header.named:
+            warn(
+                f"{path}:{header.line}: the header has {header.named} cells, but no row has over "
+                f"{self._longest_row}. If a name has a '{header.delimiter}' in it, the columns "
+                "after it are misread: put quotes round it."
+            )
         marks = (cells.decimal_mark_shown_by(row[n]) for _, row in first for n in self._used)
         self._mark = options.decimal or next(filter(None, marks), None)
         orders = (cells.date_order_shown_by(row[header.time]) for _, row in first)
@@ -69,7 +82,17 @@ class CsvLog:
             raise SmioError(f"{path}: time: unknown unit '{self._unit}'. Give --time-unit.")
         if not (options.time_unit or stated_unit):
             self._check_spacing(first)
-        self._checks = {signal.name: self._checks_of(signal, warn) for signal in model.signals}
+        own = [signal for signal in model.signals if signal.name in header.signals]
+        self._own = [(s, header.signals[s.name], *self._checks_of(s, warn)) for s in own]
+
+    @property
+    def progress(self) -> float:
+        return self._lines.progress
+
+    @property
+    def datum(self) -> Geodetic | None:
+        """A column of its own is in metres already, so only an export's fixes give one."""
+        return self._datum.position if self._header.exports and self._model.uses_datum else None
 
     def _read_units(self, warn: Callable[[str], None]) -> str:
         """Checks the row of units, if there is one below the header. Returns that of time."""
@@ -115,37 +138,12 @@ class CsvLog:
             validate = None
         noise = source.stated_noise and noise_reader(source, reader(source.stated_noise.field))
         if missing:
-            warn(
-                f"{self.path}: no column '{missing[0]}', so each value of {key_of(signal)} is "
-                "taken as the log has it, within its 'noise'. Add the column to check it."
-            )
+            warn(unchecked(self.path, missing[0], signal))
         return validate, noise
-
-    def _open(self) -> TextIO:
-        with open(self.path, "rb") as file:
-            encoding = encoding_of(file.read(256))
-        return open(self.path, encoding=encoding, errors=LEGACY_BYTES, newline="")
-
-    def _lines(self) -> Iterator[str]:
-        try:
-            size = max(1, os.path.getsize(self.path))
-            with self._open() as file:
-                for count, line in enumerate(iter(lambda: file.readline(LONGEST_LINE), ""), 1):
-                    if len(line) == LONGEST_LINE or "\0" in line.rstrip("\0"):
-                        raise SmioError(
-                            f"{self.path}:{count}: not CSV text, nor a bag. Is it the log?"
-                        )
-                    if count % 64 == 0:
-                        self.progress = file.buffer.tell() / size
-                    self._cut_short = not line.endswith(("\n", "\r"))
-                    yield line.rstrip("\0\x1a")
-        except (OSError, UnicodeError) as error:
-            reason = getattr(error, "strerror", None) or "bad encoding"
-            raise SmioError(f"{self.path}: cannot read it ({reason}). Check the path.") from None
 
     def _rows(self, drops: Drops | None = None) -> Iterator[tuple[int, list[str]]]:
         header = self._header
-        lines: Iterator[str] = itertools.islice(self._lines(), header.line - 1, None)
+        lines: Iterator[str] = itertools.islice(self._lines, header.line - 1, None)
         if header.delimiter == " ":
             lines = (line.strip() for line in lines)
         reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
@@ -160,7 +158,8 @@ class CsvLog:
                     for cell in row
                 ):
                     raise csv.Error("a quote is never closed")
-                if len(row) < header.width and self._cut_short:
+                self._longest_row = max(self._longest_row, len(row))
+                if len(row) < header.width and self._lines.is_cut_short:
                     if drops:
                         drops.add(Cause.MALFORMED, f"{self.path}:{line} (cut short)")
                 elif any(row[header.width :]):
@@ -211,35 +210,77 @@ class CsvLog:
                 "s, so the unit may not be seconds. Give --time-unit (s, ms, us or ns)."
             )
 
+    def _row(self, line: int, row: list[str]) -> Row:
+        def time(cell: str) -> int:
+            try:
+                return cells.counted_time(cell, self._mark, "s")
+            except ValueError as error:
+                raise SmioError(f"{self.path}:{line}: stamp: {error}.") from None
+
+        return Row(row, partial(self._number, line), time)
+
+    def _messages(self, line: int, row: list[str]) -> Iterator[tuple[str, RowMessage]]:
+        for export in self._header.exports:
+            if any(row[column] for column in export.columns):
+                yield export.topic, export.message(self._row(line, row))
+
+    def _decoders(self, drops: Drops) -> dict[str, Decoder]:
+        """They read ahead, as in a bag."""
+        exports = self._header.exports
+        decoders = {each.topic: each.decoder(self._model, drops, self._datum) for each in exports}
+        for line, row in self._rows():
+            if not any(decoder.gains_by_survey for decoder in decoders.values()):
+                break
+            for topic, message in self._messages(line, row):
+                decoders[topic].survey(message, self._stamp(line, row))
+        for decoder in decoders.values():
+            decoder.finish_survey()
+        return decoders
+
     def records(self, drops: Drops) -> Iterator[Record]:
-        header = self._header
-        signals = [(s, header.signals[s.name], isinstance(s, Input)) for s in self._model.signals]
+        decoders = self._decoders(drops)
         for line, row in self._rows(drops):
-            inputs: dict[str, float] = {}
-            outputs: dict[str, float] = {}
-            noises: dict[str, float] = {}
-            for signal, column, is_input in signals:
-                if row[column]:
-                    value = self._number(line, signal.name, row[column])
-                    if not is_input and math.isnan(value):
-                        continue  # not measured
-                    value = value * signal.source.scale + signal.source.offset
-                    validate, noise = self._checks[signal.name]
-                    try:
-                        if validate:
-                            validate((line, row))
-                        if not usable(value):
-                            raise Unreadable(Cause.NOT_FINITE)
-                        if noise and (size := noise((line, row))):
-                            noises[signal.name] = size
-                    except Unreadable as error:
-                        drops.add(error.cause, error.at(f"{self.path}:{line}: {signal.name}"))
-                        value = math.nan
-                    (inputs if is_input else outputs)[signal.name] = value
+            time, own = self._stamp(line, row), self._own_columns(line, row, drops)
+            packets = [
+                packet
+                for topic, message in self._messages(line, row)
+                for packet in decoders[topic].decode(message, time)
+            ]
+            if not self.topics:
+                for packet in packets:
+                    for values, more in zip(
+                        own, (packet.inputs, packet.outputs, packet.noises), strict=True
+                    ):
+                        values.update(more)
+                packets = [Packet(self.path, time, 0, *own)]
             truth = {
                 name: value
-                for name, column in header.truth.items()
+                for name, column in self._header.truth.items()
                 if row[column] and usable(value := self._number(line, f"true_{name}", row[column]))
             }
-            stamp = self._stamp(line, row)
-            yield Record(Packet(self.path, stamp, 0, inputs, outputs, noises), Truth(stamp, truth))
+            yield Record(packets[0] if packets else None, Truth(time, truth))
+            yield from map(Record, packets[1:])
+
+    def _own_columns(
+        self, line: int, row: list[str], drops: Drops
+    ) -> tuple[Values, Values, Values]:
+        inputs, outputs, noises = Values(), Values(), Values()
+        for signal, column, validate, noise in self._own:
+            if row[column]:
+                value, is_input = (
+                    self._number(line, signal.name, row[column]),
+                    isinstance(signal, Input),
+                )
+                if not is_input and math.isnan(value):
+                    continue  # not measured
+                try:
+                    if validate:
+                        validate((line, row))
+                    value = scaled(signal, value)
+                    if noise and (size := noise((line, row))):
+                        noises[signal.name] = size
+                except Unreadable as error:
+                    drops.add(error.cause, error.at(f"{self.path}:{line}: {signal.name}"))
+                    value = math.nan
+                (inputs if is_input else outputs)[signal.name] = value
+        return inputs, outputs, noises

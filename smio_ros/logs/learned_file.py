@@ -117,6 +117,7 @@ def _assumptions(model: Model) -> dict[str, object]:
                 word = key.rpartition(".")[2]
                 found[f"{section}.{entry.name}.{_KEYS.get(word, word)}"] = value
     found |= {f"constraints.{c.name}": (c.value, c.within) for c in model.constraints}
+    found |= {f"the frame of {s.name}": s.source.frame for s in model.signals}
     found["outliers"] = {(frozenset(g.outputs), g.at_most, g.among) for g in model.outliers}
     if _learned_by_place(model):
         found["datum"] = str(model.datum)

@@ -23,7 +23,10 @@ class Record(NamedTuple):
 class Log(Protocol):
     path: str
     topics: Collection[str]  # empty for a table
-    progress: float  # the share that has been read
+
+    @property
+    def progress(self) -> float:
+        """The share that has been read."""
 
     @property
     def datum(self) -> Geodetic | None:

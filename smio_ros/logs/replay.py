@@ -12,13 +12,16 @@ from ..timing.drops import Drops
 from .bags.bag import is_bag
 from .bags.bag_log import BagLog
 from .csv_log import CsvLog, CsvOptions
+from .echo_log import EchoLog
 from .log import Log, Record
 
 Scored = tuple[Estimate, Mapping[str, float]]  # with the truth at its stamp, where that is known
 
 
 def open_log(path: str, model: Model, options: CsvOptions, warn: Callable[[str], None]) -> Log:
-    return BagLog(path, model, warn) if is_bag(Path(path)) else CsvLog(path, model, options, warn)
+    if is_bag(Path(path)):
+        return BagLog(path, model, warn)
+    return EchoLog.if_it_is_one(path, model) or CsvLog(path, model, options, warn)
 
 
 def replay(

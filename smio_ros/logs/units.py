@@ -59,7 +59,7 @@ def paired_units(
     pairs = [
         (signal.source.column, signals[signal.name], _unit_of(signal, model))
         for signal in model.signals
-        if (signal.source.scale, signal.source.offset) == (1, 0)
+        if signal.name in signals and (signal.source.scale, signal.source.offset) == (1, 0)
     ]
     known = [variable for variable in model.reported if variable.name in truth]
     pairs += [(f"true_{each.name}", truth[each.name], _unit_of(each, model)) for each in known]

@@ -1,27 +1,24 @@
 """Messages of one topic to packets, as the model's sources describe."""
 
 import math
-from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
 
 from ..errors import SmioError
-from ..model.types import Input, Model, Output
-from ..timing.drops import Cause, Drops, Unreadable
+from ..model.types import Model
+from ..timing.drops import Drops, Unreadable
 from ..timing.packet import UNREADABLE, Packet
-from ..timing.timeline import SECOND, usable
-from .fields import Field, Holds, field_names, path_of
+from ..timing.timeline import SECOND
+from .channel import Channel, Signal, key_of
+from .fields import field_names
+from .frames import Frames
 from .geodesy import Datum
 from .joints import Absent, Joints
 from .stamps import Stamps
-from .validity import Reader, noise_reader, validator
 
-Signal = Input | Output
+Values = Mapping[str, float]
 _PATIENCE = 2 * SECOND  # for the publisher that lists a joint to have its turn
-
-
-def key_of(signal: Signal) -> str:
-    return f"{'inputs' if isinstance(signal, Input) else 'outputs'}.{signal.name}"
 
 
 def signals_by_topic(model: Model) -> dict[str, list[Signal]]:
@@ -42,28 +39,6 @@ def declared_type(signals: list[Signal]) -> str | None:
     return next((signal.source.type for signal in signals if signal.source.type), None)
 
 
-def _is_of_others(signal: Signal, read: Reader, message: Any) -> bool:
-    """Whether the signal is of a named joint, which the message does not list."""
-    if any(isinstance(key, str) for _, key in path_of(signal.source.field or "")):
-        try:
-            read(message)
-        except Unreadable as error:
-            return isinstance(error, Absent)
-    return False
-
-
-class _Channel(NamedTuple):
-    """How one signal is read."""
-
-    signal: Signal
-    is_input: bool
-    validate: Reader | None
-    noise: Callable[[Any], float] | None
-    read: Reader
-    scale: float
-    offset: float
-
-
 class Decoder:
     def __init__(
         self,
@@ -72,8 +47,9 @@ class Decoder:
         signals: list[Signal],
         drops: Drops,
         datum: Datum | None = None,
+        frames: Frames | None = None,
     ) -> None:
-        """The decoders of one run must share their `datum`."""
+        """The decoders of one run must share their `datum` and `frames`."""
         self.topic = topic
         self.signals = signals
         self.place = f"{model.path}: {key_of(signals[0])}: type"
@@ -82,34 +58,14 @@ class Decoder:
         self._datum = datum or Datum(model.datum)
         self._joints = Joints()
         self._stamps = Stamps([signal.source for signal in signals])
-        self._fields: list[tuple[str, Field]] = []  # each with its key in the model file
-        self._channels = [self._channel(signal) for signal in signals]
+        self._frames, self._advised = frames or Frames(), dict[str, int | None]()
+        self._channels = [Channel(s, self._joints, self._datum, self._frames) for s in signals]
+        self._fields = [field for channel in self._channels for field in channel.fields]
         self._timed = next((s for s in signals if s.source.stamp != "header"), signals[0])
         if self._stamps.field:
             self._fields.append((f"{key_of(self._timed)}: stamp", self._stamps.field))
-        self._checked = False
+        self._checked, self._has_own_stamp = False, True
         self._waiting_since: float | None = None  # for a joint that no message has listed
-
-    def _channel(self, signal: Signal) -> _Channel:
-        source, stated = signal.source, signal.source.stated_noise
-        own = Field(
-            source.field or "", Holds.NUMBER, self._joints, self._datum, source.always_valid
-        )
-        self._fields.append((key_of(signal), own))
-
-        def companion(key: str, text: str, is_text: bool = False) -> Reader:
-            field = Field(text, Holds.TEXT if is_text else Holds.NUMBER, self._joints, self._datum)
-            self._fields.append((f"{key_of(signal)}: {key}", field))
-            return field.read
-
-        validate = validator(source.valid, partial(companion, "valid")) if source.valid else None
-        noise = None
-        if stated and (source.field, stated.field) == ("range", "variance"):  # only since Iron
-            noise = noise_reader(source, lambda message: getattr(message, "variance", 0.0))
-        elif stated:
-            noise = noise_reader(source, companion("sigmas", stated.field))
-        is_input = isinstance(signal, Input)
-        return _Channel(signal, is_input, validate, noise, own.read, source.scale, source.offset)
 
     @property
     def guesses(self) -> bool:
@@ -142,10 +98,14 @@ class Decoder:
             except SmioError as error:
                 raise self._blamed(key, message, error) from None
         self._checked = True
+        # A message with no stamp of its own, as on /tf, may have one in each element.
+        self._has_own_stamp = self._stamps.is_of_whole(message)
 
     @property
     def gains_by_survey(self) -> bool:
         """Whether later messages can bear on the meaning of earlier ones."""
+        if not all(channel.has_met_device for channel in self._channels):
+            return True
         if not self._checked:
             return self._stamps.lacks_unit or any("[" in field.text for _, field in self._fields)
         return self._stamps.lacks_unit or not self._joints.are_settled
@@ -169,42 +129,62 @@ class Decoder:
                 f"{self.topic}. Give 'stamp_unit': s, ms, us or ns."
             )
 
-    def decode(self, message: Any, arrival: int) -> Packet:
+    def decode(self, message: Any, arrival: int) -> list[Packet]:
+        """A packet for each stamp in the message. There is none if it is another publisher's."""
         if not self._checked:
             self.check_fields(message)
-        inputs: dict[str, float] = {}
-        outputs: dict[str, float] = {}
-        noises: dict[str, float] = {}
-        for signal, is_input, validate, noise, read, scale, offset in self._channels:
+        # By the part of the message that has their stamp: that part, and its packet's values.
+        found: dict[int, tuple[Any, dict[str, float], dict[str, float], dict[str, float]]] = {}
+        for channel in self._channels:
+            signal, timed = channel.signal, message
             try:
-                if validate:  # first, so that a disowned fix cannot become the datum
-                    validate(message)
-                size = noise(message) if noise else 0.0
-                value = float(read(message)) * scale + offset
-                if not usable(value):
-                    raise Unreadable(Cause.NOT_FINITE)
-                if size:
-                    noises[signal.name] = size
-            except Absent as error:  # it is another publisher's message, and says nothing of this
+                value, size = self._read(channel, message)
+            except Absent as error:
                 if not error.ever_found and self._has_waited(arrival):
                     self._drop(error, signal.source.field)
                 continue
-            except Unreadable as error:
-                if error.cause is Cause.NOT_VALID and _is_of_others(signal, read, message):
-                    continue
-                self._drop(error, signal.source.field)
-                value = math.nan
-            except SmioError as error:
-                raise self._blamed(key_of(signal), message, error) from None
-            (inputs if is_input else outputs)[signal.name] = value
+            if channel.element and not self._has_own_stamp:
+                with suppress(Unreadable):
+                    timed = channel.element.read(message)
+            key = id(message) if timed is message else self._stamps.read(timed, arrival) or 0
+            _, inputs, outputs, noises = found.setdefault(key, (timed, {}, {}, {}))
+            (inputs if channel.is_input else outputs)[signal.name] = value
+            if size:
+                noises[signal.name] = size
+            if self._frames.changes and value == value:
+                self._advise(channel, message)
+        return [self._packet(arrival, *each) for each in found.values()]
+
+    def _read(self, channel: Channel, message: Any) -> tuple[float, float]:
         try:
-            stamp = self._stamps.read(message, arrival)
+            return channel.read(message)
+        except Absent:
+            raise
+        except Unreadable as error:
+            self._drop(error, channel.signal.source.field)
+            return math.nan, 0.0
+        except SmioError as error:
+            raise self._blamed(key_of(channel.signal), message, error) from None
+
+    def _packet(
+        self, arrival: int, timed: Any, inputs: Values, outputs: Values, noises: Values
+    ) -> Packet:
+        try:
+            stamp = self._stamps.read(timed, arrival)
         except Unreadable as error:
             self._drop(error, self._timed.source.stamp)
             return Packet(self.topic, UNREADABLE, arrival, dict.fromkeys(inputs, math.nan), {})
-        packet = Packet(self.topic, stamp, arrival, inputs, outputs, noises)
-        offset = self._stamps.offset
-        return packet._replace(offset=offset) if offset and stamp is None else packet
+        offset = self._stamps.offset if stamp is None else 0
+        return Packet(self.topic, stamp, arrival, inputs, outputs, noises, offset)
+
+    def _advise(self, channel: Channel, message: Any) -> None:
+        """Look at the mounting whenever the transforms have changed, until there was a warning."""
+        key = key_of(channel.signal)
+        if self._advised.get(key, 0) not in (None, self._frames.changes):
+            advice = channel.advice(self._model, message)
+            self._advised[key] = None if advice else self._frames.changes
+            if advice:
+                self._frames.warn(f"{self._model.path}: {key}: {advice}.")
 
     def _has_waited(self, arrival: int) -> bool:
         if self._waiting_since is None:

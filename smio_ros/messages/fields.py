@@ -16,19 +16,19 @@ import numpy as np
 from ..errors import SmioError, suggest
 from ..model.types import LOCAL_AXES
 from ..timing.drops import Cause, Unreadable
-from .geodesy import Datum
-from .joints import NAME_LISTS, Joints
+from .geodesy import Datum, form_of
+from .joints import NAME_LISTS, NAMES_WITHIN, Joints
 from .validity import Reader, with_standard_rules
 
 _PART = re.compile(r"(\w+)(?:\[([^\]]+)\])?")
 EULER_ANGLES = ("roll", "pitch", "yaw")
-_GEODETIC = ("latitude", "longitude", "altitude")
 
 
 class Holds(Enum):
     NUMBER = "a number"
     TIME = "a time or a number"
     TEXT = "text"
+    ANYTHING = "a part of a message"
 
 
 def path_of(field: str) -> list[tuple[str, int | str | None]]:
@@ -50,7 +50,7 @@ def field_names(message: Any) -> list[str]:
         ]
     if set(names) == set("xyzw"):
         return [*names, *EULER_ANGLES]
-    if set(names) >= set(_GEODETIC):
+    if form_of(message):
         return [*names, *(axis for axis in LOCAL_AXES if axis not in names)]
     return names
 
@@ -115,7 +115,7 @@ class Field:
         if name not in names and not (name.isupper() and hasattr(example, name)):  # a constant
             self._fail(depth, f"has no '{name}'. {suggest(name, names, 'fields there')}")
         value: Any = getattr(example, name, 0.0)
-        get: Reader = attrgetter(name) if hasattr(example, name) else self._derived(name)
+        get: Reader = attrgetter(name) if hasattr(example, name) else self._derived(example, name)
         if key is not None:
             if not _is_array(value):
                 self._fail(depth + 1, "is not an array. Drop the [ ].")
@@ -123,7 +123,9 @@ class Field:
             rest = self._rest(value[0], depth + 1) if len(value) else self._deferred(depth + 1)
         elif isinstance(value, bytes) and len(value) == 1:  # as rclpy has a `byte`
             rest = self._rest(value, depth + 1)
-        elif _is_array(value):
+        elif _is_array(value) and not (
+            self._holds is Holds.ANYTHING and depth + 1 == len(self._path)
+        ):
             rest = self._angle_of_array(value, depth + 1)
         else:
             rest = self._rest(value, depth + 1)
@@ -134,6 +136,8 @@ class Field:
         """None if the path ends here, with the value as it is."""
         if depth < len(self._path):
             return self._reader(example, depth)
+        if self._holds is Holds.ANYTHING:
+            return None
         if self._holds is Holds.TEXT:
             fits = isinstance(example, str)
         else:
@@ -156,11 +160,12 @@ class Field:
 
         return read
 
-    def _derived(self, name: str) -> Reader:
+    def _derived(self, example: Any, name: str) -> Reader:
         if name in EULER_ANGLES:
             return lambda q: euler_angle(q.w, q.x, q.y, q.z, name)
-        axis = LOCAL_AXES.index(name)
-        return lambda fix: self._datum.measure(fix, axis)
+        axis, form = LOCAL_AXES.index(name), form_of(example)
+        assert form
+        return lambda fix: self._datum.measure(form.read(fix), axis)
 
     def _angle_of_array(self, example: Any, depth: int) -> Reader:
         (name, _), *rest = self._path[depth - 1 :]
@@ -181,22 +186,39 @@ class Field:
         name, key = self._path[depth]
         assert key is not None
         array, listing = attrgetter(name), name_list(example)
-        if listing is None or name in (listing, "points"):  # a trajectory's points are not joints
-            if isinstance(key, str):
-                self._fail(depth, f"lists no names for '{name}'. Use an index.")
+        if name in (listing, "points"):  # a trajectory's points are not joints
+            listing = None
+        if isinstance(key, int) and not self._joints.guarded:
             return lambda parent: array(parent)[key]
-        listed = attrgetter(listing)
-        index = self._joints.at(str(self._path[:depth]) + name, name, key).index
+        if not listing and _names_within(array(example)) is None:
+            return (
+                self._unnamed(depth) if isinstance(key, str) else lambda parent: array(parent)[key]
+            )
+        joint = self._joints.at(str(self._path[:depth]) + name, name, key)
         must_match = isinstance(key, str) and not self._always_valid
 
         def element(parent: Any) -> Any:
-            names, values = listed(parent), array(parent)
-            value = values[index(names, len(values))]
+            values = array(parent)
+            names = getattr(parent, listing) if listing else _names_within(values)
+            if names is None:
+                return values[key] if isinstance(key, int) else self._unnamed(depth)
+            value = values[joint.index(names, len(values))]
             if must_match and len(values) != len(names):
                 raise Unreadable(Cause.UNMATCHED_NAMES)
             return value
 
         return element
+
+    def _unnamed(self, depth: int) -> NoReturn:
+        self._fail(depth, f"lists no names for '{self._path[depth][0]}'. Use an index.")
+
+
+def _names_within(elements: Any) -> list[str] | None:
+    """None if the elements have no names. An empty list of messages may yet have some."""
+    if not len(elements):
+        return [] if isinstance(elements, list) else None
+    within = next((n for n in NAMES_WITHIN if isinstance(getattr(elements[0], n, None), str)), None)
+    return [getattr(each, within).removeprefix("/") for each in elements] if within else None
 
 
 def name_list(message: Any) -> str | None:

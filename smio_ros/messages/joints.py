@@ -7,15 +7,20 @@ from collections.abc import Sequence
 
 from ..timing.drops import Cause, Unreadable
 
-NAME_LISTS = ("name", "joint_names")
+NAME_LISTS = ("name", "joint_names", "interface_names", "names")  # beside the arrays
+NAMES_WITHIN = ("child_frame_id", "name", "key")  # in each element
 
 
 class Absent(Unreadable):
-    """The message is about other joints. That is a mistake only if none ever has this one."""
+    """The message is another publisher's. That is a mistake only if none is ever ours."""
 
-    def __init__(self, cause: Cause, names: Sequence[str], ever_found: bool) -> None:
-        super().__init__(cause, "" if ever_found else f"among {', '.join(names)}")
+    def __init__(self, cause: Cause, detail: str, ever_found: bool) -> None:
+        super().__init__(cause, detail)
         self.ever_found = ever_found
+
+
+def _among(names: Sequence[str]) -> str:
+    return f"among {', '.join(names)}"
 
 
 class NamedJoint:
@@ -32,7 +37,7 @@ class NamedJoint:
             raise Unreadable(Cause.AMBIGUOUS_JOINT, f"'{self._name}' is listed twice")
         if not names:
             raise Unreadable(Cause.SHORT_ARRAY)
-        raise Absent(Cause.MISSING_JOINT, names, self.found)
+        raise Absent(Cause.MISSING_JOINT, _among(names), self.found)
 
 
 class IndexedJoint:
@@ -66,7 +71,7 @@ class IndexedJoint:
         if self.joint and self.joint in names and self._contests < 2:
             return names.index(self.joint)
         if here is None and names:
-            raise Absent(Cause.SHORT_ARRAY, names, self.joint is not None)
+            raise Absent(Cause.SHORT_ARRAY, _among(names), self.joint is not None)
         if here is None:
             raise Unreadable(Cause.SHORT_ARRAY)
         self.doubt = self._choice(self.joint or "", here)
@@ -91,7 +96,8 @@ class IndexedJoint:
 class Joints:
     """All that the fields of one topic refer to."""
 
-    def __init__(self) -> None:
+    def __init__(self, guarded: bool = True) -> None:
+        self.guarded = guarded  # or else an index is only a number
         self.named: dict[str, NamedJoint] = {}
         self.indexed: dict[str, IndexedJoint] = {}
 

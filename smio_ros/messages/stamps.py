@@ -33,6 +33,12 @@ class Stamps:
     def lacks_unit(self) -> bool:
         return self.field is not None and self.unit is None
 
+    def is_of_whole(self, example: Any) -> bool:
+        """Whether one stamp counts for all of a message like this."""
+        return bool(
+            self.field or self.by_arrival or hasattr(getattr(example, "header", example), "stamp")
+        )
+
     def read(self, message: Any, arrival: int) -> int | None:
         """None for a message that is timed by its arrival. Raises Unreadable."""
         if self.field:

@@ -11,10 +11,12 @@ from .types import FIELD, TIME_UNITS, Geodetic, Source, StatedNoise
 
 KEYS = (
     *("topic", "field", "type", "qos", "stamp", "stamp_unit", "time_offset"),
-    *("scale", "offset", "column", "valid", "sigmas", "variance", "deviation"),
+    *("scale", "offset", "column", "valid", "sigmas", "variance", "deviation", "frame"),
 )
 _TOPIC = re.compile(r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _TYPE = re.compile(r"([A-Za-z]\w*)/(?:msg/)?([A-Za-z]\w*)", re.ASCII)
+_FRAME = re.compile(r"\S{1,200}")
+_TURNABLE = (("x", "y", "z"), ("roll", "pitch", "yaw"))
 _QOS = ("auto", "reliable", "best_effort", "sensor_data", "transient_local")
 _LARGEST_OFFSET = 4e9  # seconds, which covers a clock that counts from boot
 # A field's parent and its axes; then its variances, with the first axis's index and the stride.
@@ -68,6 +70,7 @@ class Sources:
             valid=condition(valid, self._constants) if valid and not always else None,
             always_valid=always,
             stated_noise=self._stated_noise(fields),
+            frame=_frame(fields),
         )
         self._agree(source, fields)
         return source
@@ -124,7 +127,24 @@ class Sources:
                 "say which field states the noise, as in 'variance: \"covariance[0]\"' or "
                 "'deviation: eph'"
             )
-        return StatedNoise(sigmas, field, is_variance="deviation" not in fields)
+        axes: tuple[str, ...] = ()
+        if "frame" in fields and not given:
+            parent, dot, own = fields["field"].text().rpartition(".")
+            names = next((each for each in _TURNABLE if own in each), ())
+            axes = tuple(_standard_variance(parent + dot + name) for name in names)
+        return StatedNoise(sigmas, field, "deviation" not in fields, axes)
+
+
+def _frame(fields: Fields) -> str | None:
+    if "frame" not in fields:
+        return None
+    axis = fields["field"].text().rpartition(".")[2] if "field" in fields else ""
+    if not any(axis in each for each in _TURNABLE):
+        fields["frame"].fail(
+            "only a field that ends in x, y, z, roll, pitch or yaw can be turned. Remove the key. "
+            "For an antenna's place, write it into the value, as in 'x + 0.5*cos(yaw)'"
+        )
+    return _matching(fields["frame"], _FRAME, "a frame's name, such as base_link")
 
 
 def _standard_variance(field: str) -> str:

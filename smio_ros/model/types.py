@@ -58,6 +58,7 @@ class StatedNoise(NamedTuple):
     sigmas: float
     field: str
     is_variance: bool
+    axes: tuple[str, ...] = ()  # for a field that is turned: the variance of each of its three axes
 
 
 class Geodetic(NamedTuple):
@@ -87,6 +88,7 @@ class Source:
     valid: Condition | None = None
     always_valid: bool = False  # whatever a standard message says of itself
     stated_noise: StatedNoise | None = None
+    frame: str | None = None  # that the field is turned into
 
 
 @dataclass(frozen=True)

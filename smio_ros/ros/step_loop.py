@@ -20,6 +20,7 @@ from ..timing.timeline import LATEST_TIME, SECOND
 from .diagnostics import Diagnostics
 from .parameters import Parameters
 from .predictions import Predictions
+from .static_frames import static_frames
 from .subscriber import Subscriber
 from .wait_set import WaitSet, waiting
 
@@ -60,9 +61,10 @@ class StepLoop:
         self._predictions = None
         if parameters["prediction_rate"]:
             self._predictions = Predictions(node, stepper, parameters, resources)
+        frames = static_frames(node, stepper.model, parameters, resources)
         self.subscribers: list[Subscriber] = []
         for topic, signals in signals_by_topic(stepper.model).items():
-            decoder = Decoder(stepper.model, topic, signals, diagnostics.drops, datum)
+            decoder = Decoder(stepper.model, topic, signals, diagnostics.drops, datum, frames)
             depth = parameters["queue_size"]
             self.subscribers.append(Subscriber(node, decoder, depth, self._receive, self._lose))
             resources.callback(self.subscribers[-1].close)
@@ -106,16 +108,17 @@ class StepLoop:
         if self._stream is None:
             return
         try:
-            packet = subscriber.decoder.decode(message, self._now())
+            packets = subscriber.decoder.decode(message, self._now())
         except SmioError as error:
             subscriber.report(str(error))
             return
         self._follow_guesses(subscriber)
-        for name, value in (*packet.inputs.items(), *packet.outputs.items()):
-            if value == value:
-                self._diagnostics.heard[name] = packet.arrival
-        self._taken_at.append(time.perf_counter())
-        self._stream.push(packet)
+        for packet in packets:
+            for name, value in (*packet.inputs.items(), *packet.outputs.items()):
+                if value == value:
+                    self._diagnostics.heard[name] = packet.arrival
+            self._taken_at.append(time.perf_counter())
+            self._stream.push(packet)
 
     def _follow_guesses(self, subscriber: Subscriber) -> None:
         """An index into a JointState is a guess, until the other publishers have had a turn."""

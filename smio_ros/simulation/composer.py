@@ -8,7 +8,8 @@ from ..arithmetic.function import Function
 from ..errors import SmioError
 from ..logs.bags.bag_log import ESTIMATE_TYPE, TRUTH_TOPIC
 from ..logs.bags.writer import Builder, header
-from ..messages.decoder import Decoder, Signal, declared_type, key_of, signals_by_topic
+from ..messages.channel import Signal, key_of
+from ..messages.decoder import Decoder, declared_type, signals_by_topic
 from ..model.types import LOCAL_AXES, Model, Output
 from ..timing.drops import Drops
 from .draft import Fields
@@ -43,6 +44,7 @@ class MessageComposer:
     def _type(self, topic: str, signals: list[Signal]) -> tuple[str, Any]:
         """With an empty message of that type."""
         declared, place = declared_type(signals), f"{self._model.path}: {key_of(signals[0])}"
+        declared = declared or ("tf2_msgs/msg/TFMessage" if f"/{topic}".endswith("/tf") else None)
         usual = [f"{p}/msg/{name}" for p, names in _USUAL_TYPES for name in names.split()]
         for name in [declared] if declared else usual:
             try:

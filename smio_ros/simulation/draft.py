@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..messages.fields import path_of
-from ..messages.joints import NAME_LISTS
+from ..messages.joints import NAME_LISTS, NAMES_WITHIN
 
 Fields = dict[str, Any]
 
@@ -13,6 +13,8 @@ def put(fields: Fields, field: str, value: Any) -> None:
     for branch, index in branches:
         holder, slot = _slot(fields, branch, index)
         fields = holder[slot] = holder[slot] or {}
+        if isinstance(index, str):  # the type may have its names here instead
+            fields.update({key: index for key in NAMES_WITHIN if key not in fields})
     holder, slot = _slot(fields, name, key)
     holder[slot] = value
 
@@ -23,7 +25,7 @@ def _slot(fields: Fields, name: str, key: int | str | None) -> tuple[Any, int | 
         return fields, name
     items = fields.setdefault(name, [])
     if isinstance(key, str):
-        names = fields.get(NAME_LISTS[0], [])
+        names = fields.setdefault("@names", [])
         names += [key] * (key not in names)
         fields.update(dict.fromkeys(NAME_LISTS, names))  # the type has one of them
         key = names.index(key)

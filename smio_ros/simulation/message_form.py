@@ -9,9 +9,9 @@ from typing import Any
 from scipy.spatial.transform import Rotation
 
 from ..errors import SmioError
-from ..messages.decoder import Signal, key_of
+from ..messages.channel import Signal, key_of
 from ..messages.fields import EULER_ANGLES, Field, Holds
-from ..messages.geodesy import from_local
+from ..messages.geodesy import FixForm, form_of, from_local
 from ..messages.stamps import Stamps
 from ..messages.validity import holds, is_of_text
 from ..model.types import LOCAL_AXES, TIME_UNITS, Comparison, Geodetic, Model
@@ -27,8 +27,7 @@ class MessageForm:
         self.local = [
             signal
             for signal in signals
-            if split_field(signal)[1] in LOCAL_AXES
-            and _has(example, f"{split_field(signal)[0]}latitude")
+            if split_field(signal)[1] in LOCAL_AXES and _fix_form(example, split_field(signal)[0])
         ]
         self._model = model
         self._example = example
@@ -36,8 +35,10 @@ class MessageForm:
         self._vouching = dict(_vouching(signals, example))
 
     def filled(self, values: Mapping[str, float], stamp: int) -> Fields:
-        fields: Fields = {"present": True}  # or a battery would disown its readings
+        fields: Fields = {"present": True, "fix_type": 3}  # or it would disown its readings
         self._stamp(fields, stamp - self._stamps.offset)
+        for frame in filter(None, (signal.source.frame for signal in self.signals)):
+            fields["header"]["frame_id"] = fields["child_frame_id"] = frame  # so nothing is turned
         for field, setting in self._vouching.items():
             put(fields, field, setting)
         angles: dict[str, dict[str, float]] = defaultdict(dict)
@@ -57,8 +58,15 @@ class MessageForm:
                 for name, part in zip("wxyz", _quaternion(given), strict=True):
                     put(fields, parent + name, part)
         for parent, given in positions.items():
-            for name, part in _fix(given, self._model.datum or _SOMEWHERE)._asdict().items():
+            fix, form = (
+                _fix(given, self._model.datum or _SOMEWHERE),
+                _fix_form(self._example, parent),
+            )
+            assert form
+            for name, part in form.written(fix).items():
                 put(fields, parent + name, part)
+        for transform in filter(None, fields.get("transforms") or ()):
+            transform.setdefault("header", fields["header"])
         return fields
 
     def _stamp(self, fields: Fields, stamp: int) -> None:
@@ -95,6 +103,13 @@ def _has(example: Any, field: str) -> bool:
     except SmioError:
         return False
     return True
+
+
+def _fix_form(example: Any, parent: str) -> FixForm | None:
+    try:
+        return form_of(Field(parent[:-1], Holds.ANYTHING).read(example) if parent else example)
+    except Unreadable:
+        return None
 
 
 def _read(example: Any, field: str) -> Any:

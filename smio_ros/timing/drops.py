@@ -10,8 +10,10 @@ class Cause(Enum):
 
     NOT_FINITE = "a value is NaN, infinite or absurdly large"
     SHORT_ARRAY = "an array is too short for the field. Check the index"
-    MISSING_JOINT = "no message lists the joint. Check its name"
-    AMBIGUOUS_JOINT = "the field could mean either of two joints. Name one, and list it once"
+    MISSING_JOINT = "no message lists the joint or frame. Check its name"
+    AMBIGUOUS_JOINT = (
+        "the field could mean either of two joints or frames. Name one, and list it once"
+    )
     UNMATCHED_NAMES = (
         "an array is not as long as the list of names. Mend the publisher, or set 'valid: always'"
     )
@@ -22,6 +24,9 @@ class Cause(Enum):
     NO_FIX = "the receiver has no fix. If it never sets its status, set 'valid: always'"
     OUT_OF_LIMITS = "a value is outside the limits of its sensor"
     NOT_VALID = "the message does not meet the signal's 'valid' condition"
+    NO_TRANSFORM = (
+        "/tf_static has no transform between those frames. Publish or record it, or remove 'frame'"
+    )
     BAD_QUATERNION = "a quaternion is zero, so it holds no angle"
     MALFORMED = "a message or row cannot be decoded"
     ZERO_STAMP = "a header stamp is zero. Stamp the messages, or set 'stamp: arrival'"

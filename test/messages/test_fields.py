@@ -16,7 +16,7 @@ from smio_ros.messages.decoder import Decoder
 from smio_ros.messages.geodesy import Datum, from_local, to_local
 from smio_ros.model.types import Geodetic
 from smio_ros.timing.drops import Cause, Drops
-from smio_ros.timing.packet import UNREADABLE
+from smio_ros.timing.packet import UNREADABLE, Packet
 from support import model_of
 
 BUILDER = Builder()
@@ -57,7 +57,8 @@ class Reader:
     def __call__(self, message, arrival=0):
         """The value, the cause of its drop, or None if the message is not about it."""
         before = self.drops.counts.copy()
-        self.packet = self.decoder.decode(message, arrival)
+        nothing = Packet(self.decoder.topic, None, arrival, {}, {})
+        (self.packet,) = self.decoder.decode(message, arrival) or [nothing]
         value = self.packet.inputs.get("u")
         if dropped := self.drops.counts - before:
             assert value is None or math.isnan(value)
@@ -230,13 +231,16 @@ def test_a_noise_bound_comes_from_the_fields_own_variance(kind, field, path, ind
 
     def stating(variance):
         fields = {**HERE, **upright, "pose": {"pose": upright}, "twist": {}}
+        fields["position_covariance_type"] = 2
         outer, _, name = path.rpartition(".")
         fields.get(outer, fields)[name] = [1.0] * index + [variance]
         return read(message(kind, **fields)), read.packet.noises.get("u")
 
     assert 2 * 3 * 0.5 <= stating(0.25)[1] < 3.000001  # with its scale of 2
     assert stating(0)[1] is None and stating(math.nan) == stating(0)  # so the model's bound holds
-    assert stating(-1) == stating(math.inf) == (Cause.NO_ESTIMATE, None)
+    assert stating(math.inf) == (Cause.NO_ESTIMATE, None)
+    # MAVROS sends -1 with a good velocity.
+    assert stating(-1) == (stating(0) if "twist" in field else (Cause.NO_ESTIMATE, None))
 
 
 def test_a_deviation_and_a_range_from_before_it_had_a_variance():

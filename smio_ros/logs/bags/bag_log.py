@@ -5,7 +5,9 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 from ...errors import SmioError
-from ...messages.decoder import Decoder, key_of, signals_by_topic
+from ...messages.channel import key_of
+from ...messages.decoder import Decoder, signals_by_topic
+from ...messages.frames import STATIC_TOPIC, Frames
 from ...messages.geodesy import Datum
 from ...messages.stamps import nanoseconds
 from ...model.types import Geodetic, Input, Model
@@ -42,7 +44,7 @@ class BagLog:
         self.progress = 0.0
         self._model = model
         self._datum = Datum(model.datum)
-        self._bag = Bag(path, warn)
+        self._bag, self._warn = Bag(path, warn), warn
         self._signals = signals_by_topic(model)
         self.topics: Collection[str] = self._signals.keys()
         self._recorded = recorded_topics(self._bag, model)
@@ -76,19 +78,38 @@ class BagLog:
         for _, decoder in readers.values():
             decoder.finish_survey()
 
+    def _static_frames(self) -> tuple[Frames, dict[str, Callable[[bytes], Any]]]:
+        """The first of each transform is known from the start, as a latched one would be."""
+        frames, bag = Frames(self._warn), self._bag
+        readers = {
+            name: bag.deserializer(name)
+            for name, topic in bag.topics.items()
+            if f"/{name}".endswith(STATIC_TOPIC) and topic.type.endswith("/TFMessage")
+        }
+        for raw in bag.messages(readers, quietly=True) if readers else ():
+            if message := decoded(readers[raw.topic], raw.data):
+                frames.add(message, only_new=True)
+        return frames, readers
+
     def records(self, drops: Drops) -> Iterator[Record]:
-        bag, readers = self._bag, {}
+        bag, readers, (frames, static) = self._bag, {}, self._static_frames()
         for name, topic in self._recorded.items():
-            decoder = Decoder(self._model, topic, self._signals[topic], drops, self._datum)
+            decoder = Decoder(self._model, topic, self._signals[topic], drops, self._datum, frames)
             readers[name] = bag.deserializer(name), decoder
         self._survey(readers)
         unchecked = set(readers)
         has_truth = TRUTH_TOPIC in bag.topics and bag.topics[TRUTH_TOPIC].type == ESTIMATE_TYPE
         read_truth = bag.deserializer(TRUTH_TOPIC) if has_truth else None
-        for count, raw in enumerate(bag.messages({*readers, *[TRUTH_TOPIC] * has_truth})):
+        for count, raw in enumerate(bag.messages({*readers, *static, *[TRUTH_TOPIC] * has_truth})):
             self.progress = count / self._total
+            if raw.topic in static and (message := decoded(static[raw.topic], raw.data)):
+                frames.add(message)
             if raw.topic not in readers:
-                if read_truth and (message := decoded(read_truth, raw.data)):
+                if (
+                    read_truth
+                    and raw.topic == TRUTH_TOPIC
+                    and (message := decoded(read_truth, raw.data))
+                ):
                     values = dict(zip(message.names, message.lower.tolist(), strict=False))
                     yield Record(None, Truth(nanoseconds(message.header.stamp), values))
                 continue
@@ -101,7 +122,7 @@ class BagLog:
             if raw.topic in unchecked:
                 unchecked.remove(raw.topic)
                 decoder.check_type(bag.topics[raw.topic].type, message)
-            yield Record(decoder.decode(message, raw.arrival))
+            yield from map(Record, decoder.decode(message, raw.arrival))
 
 
 def decoded(read: Callable[[bytes], Any], data: bytes) -> Any:

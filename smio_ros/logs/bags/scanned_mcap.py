@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from .compression import decompressed
-from .storage import Raw, Topic
+from .storage import Raw, Topic, written_size
 
 MAGIC = b"\x89MCAP0\r\n"
 _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _CHUNK_INDEX, _STATISTICS, _DATA_END = 3, 4, 5, 6, 8, 11, 15
@@ -39,7 +39,7 @@ def _records(file: BinaryIO, end: int) -> Iterator[tuple[int, bytes, bool]]:
     """Each record's kind and body, and whether it is whole."""
     while file.tell() < end and len(head := file.read(9)) == 9:
         kind, size = struct.unpack("<BQ", head)
-        body = file.read(min(size, end))
+        body = file.read(min(size, max(0, end - file.tell())))
         yield kind, body, len(body) == size
 
 
@@ -79,7 +79,7 @@ class ScannedMcap:
         start, earliest = len(MAGIC), math.inf
         with path.open("rb") as file:
             file.seek(start)
-            for record in _records(file, path.stat().st_size):
+            for record in _records(file, written_size(path)):
                 if record[0] == _DATA_END:
                     break
                 earliest = min([earliest, *(self._note(*inner) for inner in self._opened(*record))])

@@ -1,5 +1,6 @@
 """A .db3 file. Plain SQL reads it, since rosbags skips a write-ahead log and refuses a cut file."""
 
+import os
 import shutil
 import sqlite3
 import tempfile
@@ -7,13 +8,14 @@ from collections.abc import Collection, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 
-from .storage import Raw, Topic
+from .storage import Raw, Topic, written_size
 
 
 class SqlitePart:
     def __init__(self, path: Path, scratch: Path) -> None:
         self.damage = ""
         self._path = _with_journal_applied(path, scratch)
+        self._leave_out_a_torn_page(scratch)
         with closing(self._connect()) as database:
             definitions, counts = {}, {}
             with suppress(sqlite3.OperationalError):  # only bags since Iron have this table
@@ -34,6 +36,25 @@ class SqlitePart:
                 for number, name, kind, encoding in rows
             }
         self.topics = list(self._topics.values())
+
+    def _leave_out_a_torn_page(self, scratch: Path) -> None:
+        """SQLite reads what is missing of a page as zeros, and would pass them off as a message."""
+        with self._path.open("rb") as file:
+            page = int.from_bytes(file.read(18)[16:], "big")
+        page, written = (65536 if page == 1 else page or 1), written_size(self._path)
+        if (
+            written % page
+            and written > page
+            and (self._path.stat().st_size % page or self._is_unsound())
+        ):
+            copy = Path(tempfile.mkdtemp(dir=scratch), self._path.name)
+            os.truncate(shutil.copyfile(self._path, copy), written - written % page)
+            self._path, self.damage = copy, "it is cut short or damaged"
+
+    def _is_unsound(self) -> bool:
+        with suppress(sqlite3.DatabaseError), closing(self._connect()) as database:
+            return bool(database.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok")
+        return True
 
     def _connect(self) -> sqlite3.Connection:
         # An immutable database is never locked, and gets no -wal or -shm file.

@@ -1,6 +1,7 @@
 """What every storage file of a bag offers."""
 
 from collections.abc import Collection, Iterator
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 
@@ -23,3 +24,15 @@ class Storage(Protocol):
     damage: str  # why some of the file cannot be read; empty while nothing is known
 
     def messages(self, topics: Collection[str]) -> Iterator[Raw]: ...
+
+
+def written_size(path: Path) -> int:
+    """Without the zeros at its end, which are what a power cut leaves of data not yet on disk."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        while size:
+            file.seek(start := max(0, size - 65536))
+            if kept := len(file.read(size - start).rstrip(b"\0")):
+                return start + kept
+            size = start
+    return 0
