@@ -21,6 +21,7 @@ _RENEWED, _RENEWED_IF_DENSE = 0.024, 0.0084
 _FIRST_SHARE, _IDLE_SHARE = 0.3, 0.1  # what a new keyframe, and any, may yet add to the bounds
 _OLDEST = 2.0  # stands for the gap that the oldest would leave, over its age
 _MEMORY = 0.75
+_COST_OF_A_TURN, _MOST_TURNS = 10_000, 8  # that cost is about a millisecond
 
 _NONE: Mapping[int, int] = MappingProxyType({})
 
@@ -54,6 +55,13 @@ class SpacingByShare(NamedTuple):
         # A doubtful reading is lost with its keyframe, so those go last.
         return [min(zip(doubted, worths, range(older), strict=False))[2]]
 
+    def to_bound(self, keyframes: Sequence[Keyframe]) -> Sequence[int]:
+        """Where every step has readings and solving for all is costly, the variables take turns."""
+        estimated = self.layout.estimated
+        cost = len(estimated) * len(keyframes) * self.layout.width**2
+        turns = 1 if self.rarity else min(1 + cost // _COST_OF_A_TURN, _MOST_TURNS, len(estimated))
+        return estimated[keyframes[-1].step % turns :: turns]
+
     def to_sample(self, keyframes: Sequence[Keyframe]) -> int | None:
         """The middle one has readings on both sides."""
         middle = (len(keyframes) - 1) // 2
@@ -69,9 +77,10 @@ class SpacingByShare(NamedTuple):
             rarity = {k.step: rarity[k.step] for k in keyframes if k.step in rarity}
             rarity |= {now: silence} if silence > 1 else {}
         if solved and not (far_enough := self._is_renewed(keyframes, belief, solved)):
+            latest = self._shares_in(solved, len(self.to_bound(keyframes)))
             shares = {
                 k.step: _MEMORY * shares.get(k.step, _FIRST_SHARE) + (1 - _MEMORY) * share
-                for k, share in zip(keyframes, self._shares_in(solved), strict=True)
+                for k, share in zip(keyframes, latest, strict=True)
             }
         heard, middle = {**self.heard, **dict.fromkeys(readings, now)}, (len(keyframes) - 1) // 2
         return SpacingByShare(
@@ -90,10 +99,10 @@ class SpacingByShare(NamedTuple):
         pairs = zip(noises, belief.box, strict=False)
         return all(2 * noise >= share * (high - low) for noise, (low, high) in pairs)
 
-    def _shares_in(self, solved: LinearProgram) -> list[float]:
+    def _shares_in(self, solved: LinearProgram, count: int) -> list[float]:
         """What each keyframe's box, and its own rows, added to the newest one's bounds."""
         table, of_rows, reach, of_box, radius, bounds = solved.last
-        widths = [high - low + 1e-30 for low, high in bounds[: len(self.layout.estimated)]]
+        widths = [high - low + 1e-30 for low, high in bounds[:count]]
         weights = 1 / np.array(widths).repeat(2)
         shares = (of_box[:, : len(weights)] @ weights * radius).reshape(len(table), -1).sum(axis=1)
         if self.layout.height > self.layout.own_rows:

@@ -48,10 +48,13 @@ class Multipliers(Protocol):
 
 
 class Spacing(Protocol):
-    """Which keyframes to keep and to learn from. It never changes, so a belief can hold it."""
+    """What to keep, to bound and to learn from. It never changes, so a belief can hold it."""
 
     def to_drop(self, keyframes: Sequence[Keyframe]) -> Collection[int]:
         """Places among the keyframes."""
+
+    def to_bound(self, keyframes: Sequence[Keyframe]) -> Collection[int]:
+        """The variables of the newest that are worth a solve. The others keep their box."""
 
     def to_sample(self, keyframes: Sequence[Keyframe]) -> int | None:
         """The place of one that should give samples."""

@@ -96,6 +96,17 @@ def test_only_a_step_with_a_reading_solves_and_its_size_is_bounded(monkeypatch):
     assert 40 <= len(sizes) <= 41 and max(sizes) == 12 + 1
 
 
+def test_variables_that_take_turns_are_sound_and_hardly_wider(monkeypatch):
+    model, solved, bounds = example("tanks"), [], LinearProgram.bounds
+    rows = simulated(model, 150)
+    at_once = late_widths(run(model, rows))
+    monkeypatch.setattr("smio_ros.policy.spacing._COST_OF_A_TURN", 1)
+    monkeypatch.setattr(LinearProgram, "bounds", lambda *a: solved.append(len(a[3])) or bounds(*a))
+    in_turns = run(model, rows)
+    assert_sound(model, in_turns, rows)
+    assert set(solved) == {1} and np.mean(late_widths(in_turns) / at_once) < 1.15
+
+
 def test_a_fast_sensor_with_a_bias_does_not_crowd_out_a_slow_one():
     model = model_of(
         """period: 0.1

@@ -108,9 +108,10 @@ class Horizon:
         if solves or cases:
             table = np.array([keyframe.rows for keyframe in keyframes])
             table[0, : layout.own_rows] = 0.0  # they speak of a keyframe that is gone
-            wanted = self._wanted(
-                len(keyframes), sampled, cases.leaving(keyframes) if cases else ()
-            )
+            asked = past.spacing.to_bound(keyframes)
+            chosen = tuple([j for j in layout.estimated if j in asked] or layout.estimated)
+            leaving = cases.leaving(keyframes) if cases else ()
+            wanted = self._wanted(len(keyframes), chosen, sampled, leaving)
             solve = partial(self._solve, wanted, [each.step for each in keyframes], has_time)
             if cases:
                 cases.narrow(keyframes, table, boxes, solve if solves else None)
@@ -131,12 +132,12 @@ class Horizon:
         boxes.reshape(-1, 2)[wanted] = self._program.bounds(table, boxes, wanted, names, has_time)
 
     def _columns_to_bound(
-        self, count: int, sampled: int | None, leaving: tuple[int, ...]
+        self, count: int, chosen: tuple[int, ...], sampled: int | None, leaving: tuple[int, ...]
     ) -> Columns:
         """The newest keyframe's estimate, what the samples are made of, and what doubtful readings
         see at the keyframes that they are `leaving`."""
         layout = self._layout
-        wanted = [(count - 1, index) for index in layout.estimated]
+        wanted = [(count - 1, index) for index in chosen]
         if sampled is not None:
             wanted += [(sampled, learned.h) for learned in self._system.learned]
             for learned in self._system.learned:
