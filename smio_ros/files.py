@@ -67,6 +67,8 @@ def written_whole(path: PathLike) -> Iterator[Path]:
     try:
         if is_stream(Path(path)):
             yield Path(path)
+            with suppress(OSError):  # it may be the file that standard output goes on to write
+                os.lseek(1, 0, os.SEEK_END)
             return
         with _scratch_folder(target.parent) as folder:
             scratch = folder / target.name

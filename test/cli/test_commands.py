@@ -32,6 +32,9 @@ def test_a_result_can_go_to_a_pipe(smio):
     smio("simulate joint --steps 3 -o log.csv")
     command = [sys.executable, "-m", "smio_ros", "replay", "joint", "log.csv", "-o", "/dev/stdout"]
     assert subprocess.check_output(command, text=True).startswith("time,status,angle_lower")
+    with open("both.txt", "w") as file:
+        subprocess.run(command, stdout=file, check=True)
+    assert Path("both.txt").read_text().startswith("time,status,angle_lower")
 
 
 def test_rows_for_one_step_are_merged(smio):
