@@ -87,6 +87,25 @@ def _first_column(names: Sequence[str], wanted: list[str], unit: str, path: str)
     return next((column for column in columns if column is not None), None)
 
 
+def _as_exported(names: Sequence[str], topic: str, signals: list[Signal], path: str) -> list[str]:
+    """Undoes what people do to a topic's column names: letter case, spaces, a unit in brackets."""
+    start = f"{_plain(topic)}/"
+    spelled = [
+        f"{topic}/{plain[len(start) :]}"
+        if (plain := _plain(name)).startswith(start) and not name.strip().startswith(topic)
+        else name
+        for name in names
+    ]
+    for signal in signals:
+        others = [(field, "", [field]) for field in companions(signal.source)]
+        for field, unit, bare in [(signal.source.field, signal.unit, []), *others]:
+            if own := _exported_names(topic, field):
+                column = _first_column(names, own + bare, unit, path)
+                if column is not None and spelled[column] not in own:
+                    spelled[column] = own[-1]
+    return spelled
+
+
 def _rejoined(cells: list[str], delimiter: str) -> list[str]:
     """An export's header does not quote a name such as `covariance[0,0]`."""
     names: list[str] = []
@@ -142,7 +161,10 @@ def _read_header(line: int, delimiter: str, names: list[str], model: Model, path
                 beside[signal.name, field] = _first_column(names, wanted, "", place)
         else:
             exported.setdefault(source.topic or "", []).append(signal)
-    exports = [ExportedTopic(topic, each, names) for topic, each in exported.items()]
+    exports = [
+        ExportedTopic(topic, each, _as_exported(names, topic, each, place))
+        for topic, each in exported.items()
+    ]
     for export in exports:
         for signal in export.signals:
             if not (export.topic and export.has(signal.source.field or "")):

@@ -85,8 +85,8 @@ class EchoLog:
         return self._datum.position if self._model.uses_datum else None
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        rows = ((n, line.rstrip("\r\n").split(",")) for n, line in enumerate(self._lines, 1))
-        return ((n, row) for n, row in rows if row not in ([""], ["---"]))
+        rows = ((n, line.strip().split(",")) for n, line in enumerate(self._lines, 1))
+        return ((n, row) for n, row in rows if any(row) and row != ["---"])
 
     def _shape(self, row: list[str]) -> Shape:
         for length, types in itertools.product((self._length, *range(1, len(row))), self._releases):
@@ -106,6 +106,8 @@ class EchoLog:
             shape = self._shape(row)
             if self._lines.is_cut_short:  # its last number may lack some digits
                 drops.add(Cause.MALFORMED, f"{self.path}:{line} (cut short)")
+            elif not (shape or has_begun) and len(row) > 1:  # a warning has no commas
+                drops.add(Cause.MALFORMED, f"{self.path}:{line}")
             elif shape:
                 has_begun = True
                 own = Row(

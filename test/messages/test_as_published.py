@@ -444,3 +444,29 @@ def test_the_simulator_writes_what_these_fields_read(tmp_path):
     assert main(["simulate", str(file), "--steps", "20", "-o", str(tmp_path / "log.mcap")]) == 0
     run = Replay(load_model(file), tmp_path / "log.mcap")
     assert (run.drops, run.misses, len(run.estimates[-1].measured)) == ({}, 0, 4)
+
+
+@pytest.mark.parametrize(
+    "retyped",
+    [
+        str.upper,
+        lambda names: names.replace("_cov", " Cov").replace("linear/x", "Linear/X (m/s)"),
+        lambda names: names.replace("/fix/position_covariance", "position_covariance"),
+    ],
+)
+def test_an_exports_header_may_be_retyped(retyped, tmp_path):
+    source = DATA / "messages/pj_fix.csv"
+    text = source.with_suffix(".yaml").read_text().replace("v: {", "v: {unit: m/s, ")
+    model = model_from_text(text, "pj_fix")
+    names, *rows = source.read_text().splitlines(keepends=True)[:30]
+    (tmp_path / "a.csv").write_text("".join([names, *rows]))
+    (tmp_path / "b.csv").write_text("".join([retyped(names), *rows]))
+    clean, other = (Replay(model, tmp_path / name) for name in ("a.csv", "b.csv"))
+    assert [*other.widths] == [*clean.widths] and not other.warnings
+
+
+def test_an_echos_first_row_is_not_lost_in_silence(tmp_path):
+    source = DATA / "messages/echo_csv.csv"
+    (log := tmp_path / "echo.csv").write_text(f"a warning\n1,0,map,x,0,0\n \n{source.read_text()}")
+    replayed = Replay(load_model(source.with_suffix(".yaml")), log)
+    assert len(replayed.estimates) == 60 and replayed.drops == {"malformed": 1}
