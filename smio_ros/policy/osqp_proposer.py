@@ -37,6 +37,8 @@ class OsqpProposer:
         self, table: Array, box: Array, wanted: Columns, names: list[int], has_time: HasTime
     ) -> Array:
         (blocks, height, _), width, count = table.shape, box.shape[1], 2 * len(wanted)
+        if blocks == 1:  # so that steps which are taken again from the start give the same numbers
+            self._solver, self._blocks, self._used, self._warm = None, 0, False, {}
         solver, scale, radius = self._load(table, box)
         spare = self._blocks - blocks
         costs = np.zeros((count, self._blocks * width))
