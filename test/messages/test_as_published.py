@@ -318,6 +318,29 @@ def test_the_cure_for_an_input_works(cause, sent, cure, old, new, tmp_path):
     assert not Replay(model_of(text.replace(old, new)), bag).drops
 
 
+@pytest.mark.parametrize(
+    ("cause", "cure", "old", "new"),
+    [
+        ("duplicate", "shorten the period", "period: 0.2", "period: 0.1"),
+        ("late", "Raise max_latency", "max_latency: 0.45", "max_latency: 2"),
+    ],
+)
+def test_the_cure_for_a_readings_time_works(cause, cure, old, new, tmp_path):
+    events = sorted((k + 8 * (cause == "late" and k == 20), k) for k in range(40))
+    with new_bag(bag := tmp_path / "log.mcap") as writer:
+        for arrival, k in events:
+            fields = {"header": header(START + k * 10**8), "temperature": k / 1e4}
+            writer.write("/t", HEAT, START + arrival * 10**8, fields)
+    text = (
+        f"period: {0.2 if cause == 'duplicate' else 0.1}\nobserver: {{max_latency: 0.45}}\n"
+        "states: {x: {range: [-9, 9], next: x, noise: 0.01}}\n"
+        "outputs: {y: {value: x, noise: 1, topic: /t, field: temperature}}"
+    )
+    ailing = Replay(model_of(text), bag)
+    assert ailing.drops.keys() == {cause} and cure in ailing.said[0]
+    assert not Replay(model_of(text.replace(old, new)), bag).drops
+
+
 ROBOT = """max_step: 0.2
 states:
   x: {range: [-500, 500], next: x + dt*v*cos(yaw), noise: 0.5*dt}
