@@ -15,7 +15,7 @@ from smio_ros.logs.replay import Scored
 from smio_ros.model.types import Model
 from smio_ros.observer.parts import Parts
 
-from .cases import DATA, replayed
+from .cases import DATA, replayed, require_logs
 
 
 class Aim(NamedTuple):
@@ -77,8 +77,7 @@ def _timed_run(model: Model, aim: Aim) -> tuple[list[Scored], float]:
 def main() -> None:
     from .kalman import rows_of, tuned_steps
 
-    if not DATA.is_dir():
-        raise SystemExit(f"skipped: the recorded logs are not in {DATA}. Set SMIO_DATA.")
+    require_logs()
     print("| case | target | best estimate | the box's middle | tuned EKF | step time |")
     print("|---" * 6 + "|")
     for aim in AIMS:

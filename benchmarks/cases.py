@@ -21,6 +21,11 @@ from smio_ros.timing.drops import Drops
 DATA = Path(os.environ.get("SMIO_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 
 
+def require_logs() -> None:
+    if not DATA.is_dir():
+        raise SystemExit(f"skipped: the recorded logs are not in {DATA}. Set SMIO_DATA.")
+
+
 class Case(NamedTuple):
     model: str
     log: str

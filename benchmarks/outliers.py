@@ -10,7 +10,7 @@ from smio_ros.model.loader import model_from_text
 from smio_ros.model.types import Model
 from smio_ros.reports.summary import Summary
 
-from .cases import DATA, replayed
+from .cases import DATA, replayed, require_logs
 
 
 class Case(NamedTuple):
@@ -58,8 +58,7 @@ def _cost(case: Case) -> str:
 
 
 def main() -> None:
-    if not DATA.is_dir():
-        raise SystemExit(f"skipped: the recorded logs are not in {DATA}. Set SMIO_DATA.")
+    require_logs()
     print("| model | log | allowed | widths | reference | proven wrong | misses, faults | cost |")
     print("|---" * 8 + "|")
     for case in CASES:

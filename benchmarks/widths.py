@@ -8,7 +8,7 @@ from smio_ros.model.types import Model
 from smio_ros.reports.summary import Summary
 from smio_ros.simulation.plant import Row
 
-from .cases import CASES, CORA_FINAL_WIDTHS, DATA, Case, replayed
+from .cases import CASES, CORA_FINAL_WIDTHS, DATA, Case, replayed, require_logs
 from .codac_filter import CodacFilter
 from .kalman import rows_of, tuned_run
 
@@ -40,8 +40,7 @@ def _codac_widths(case: Case, model: Model, rows: list[Row]) -> Iterable[float]:
 
 
 def main() -> None:
-    if not DATA.is_dir():
-        raise SystemExit(f"skipped: the recorded logs are not in {DATA}. Set SMIO_DATA.")
+    require_logs()
     print("| case | target | default | `method: paper` | Codac | EKF ±3σ | EKF misses |")  # noqa: RUF001
     print("|---" * 7 + "|")
     wrong = 0
