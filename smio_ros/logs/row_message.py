@@ -43,14 +43,9 @@ class Row:
             return cell
         if name == "stamp":
             return _stamp(*divmod(self.time(cell), SECOND)) if cell else None
-        # A count of nanoseconds has more digits than a double.
-        return (
-            int(cell)
-            if cell.isdecimal() and len(cell) < 30
-            else self.number(name, cell)
-            if cell
-            else NO_VALUE
-        )
+        if cell.isdecimal() and len(cell) < 30:  # nanoseconds have more digits than a double
+            return int(cell)
+        return self.number(name, cell) if cell else NO_VALUE
 
 
 def _stamp(seconds: float, nanoseconds: float) -> SimpleNamespace | None:

@@ -93,12 +93,8 @@ class Mounted:
         robot = frames.robot_of(sensor)
         if not (robot and (place := frames.between(sensor, robot))):
             return ""
-        is_fix = (
-            isinstance(signal, Output)
-            and signal.fix
-            and (sensor == moving or self._kind not in _POINTS)
-        )
-        if is_fix and isinstance(signal, Output):
+        tells_own_place = sensor == moving or self._kind not in _POINTS
+        if isinstance(signal, Output) and signal.fix and tells_own_place:
             return _on_antenna(model, signal, self.axis, sensor, robot, place)
         if self.axis in AXES:
             index = AXES.index(self.axis)
