@@ -3,11 +3,12 @@
 import argparse
 from collections.abc import Iterator
 
-from . import soak, steps, transport
+from . import Measure, load, soak, steps, transport
 
 
-def _measures(quick: bool) -> Iterator[steps.Measure]:
+def _measures(quick: bool) -> Iterator[Measure]:
     yield from steps.measures()
+    yield from load.measures()
     yield transport.latency()
     yield from map(transport.rate, ("joint", "arm", "arm"), (1000, 250, 500))
     count = 30_000 if quick else soak.STEPS

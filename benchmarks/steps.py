@@ -16,10 +16,10 @@ from smio_ros.model.loader import model_from_text
 from smio_ros.model.types import Model
 from smio_ros.simulation.plant import Plant
 
+from . import Measure
 from .codac_filter import CodacFilter
 
 Timer = Callable[[], float]  # takes one step, and returns its seconds
-Measure = tuple[str, float, str]  # what, the ratio, and the times behind it
 _BLOCK = 20
 
 

@@ -16,8 +16,9 @@ from smio_ros.msg import IntervalEstimate
 from smio_ros.ros.messages import fill
 from smio_ros.simulation.plant import Plant
 
+from . import Measure
 from .graph import Graph
-from .steps import Measure, observer_timer
+from .steps import observer_timer
 
 _SECONDS = 30
 

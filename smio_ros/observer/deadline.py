@@ -1,16 +1,23 @@
-"""A step's time budget."""
+"""The time that one estimate may take, going back included."""
 
 from collections.abc import Callable
 
+from ..proof.choices import HasTime, always, never
+
 
 class Deadline:
-    """Call it to ask whether there is time left."""
+    """A `budget` of 0 is no limit, and then the clock is not read."""
 
-    def __init__(self, clock: Callable[[], float], budget: float) -> None:
-        self._clock = clock
-        self._end = clock() + budget
+    def __init__(self, clock: Callable[[], float], budget: float, hurried: bool = False) -> None:
+        self._clock, self._budget = clock, budget
+        self._end = budget and clock() + budget
         self.passed = False
+        self.has_time: HasTime = never if hurried else self._is_before_end if budget else always
 
-    def __call__(self) -> bool:
+    def _is_before_end(self) -> bool:
         self.passed = self.passed or self._clock() >= self._end
         return not self.passed
+
+    def is_early(self) -> bool:
+        """Going back stops at half of the time, so that the new step has the rest."""
+        return not self._budget or self._clock() < self._end - self._budget / 2

@@ -1,7 +1,8 @@
 """Samples wait in a quarantine before they are learned."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 from ..errors import SmioError
 from ..model.settings import Settings
@@ -22,6 +23,7 @@ class Learner:
             Window(system, learned, DefaultPolicy(settings)) for learned in system.learned
         ]
         self.active = settings.learning
+        self.listens = True  # or else the steps only use the windows, and tell it nothing
         self.erasures = 0
         self._waiting: deque[tuple[int, list[Sample | None]]] = deque()
         self._pause = settings.horizon + QUARANTINE
@@ -35,6 +37,8 @@ class Learner:
         self._drop_waiting_since(TIMELESS)
 
     def offer(self, stamp: int, samples: list[Sample | None]) -> None:
+        if not self.listens:
+            return
         if self._paused_for:
             self._paused_for -= 1
         elif self.active and samples:
@@ -54,8 +58,9 @@ class Learner:
 
     def distrust(self) -> None:
         """Drop what is waiting, and take nothing until the horizon has passed this step."""
-        self.drop_waiting()
-        self._paused_for = self._pause
+        if self.listens:
+            self.drop_waiting()
+            self._paused_for = self._pause
 
     def rewind(self, stamp: int, steps: int) -> None:
         """The last `steps`, from `stamp` on, will be offered again. What was learned stays true."""
@@ -72,8 +77,9 @@ class Learner:
                 window.forget_since(first)
 
     def erase(self) -> None:
-        self.erasures += 1
-        self.forget_since(TIMELESS)
+        if self.listens:
+            self.erasures += 1
+            self.forget_since(TIMELESS)
 
     def forget_since(self, stamp: int) -> None:
         self._drop_waiting_since(stamp)
@@ -106,6 +112,16 @@ class Learners:
     @property
     def erasures(self) -> int:
         return sum(learner.erasures for learner in self._learners)
+
+    @contextmanager
+    def deaf(self) -> Iterator[None]:
+        for learner in self._learners:
+            learner.listens = False
+        try:
+            yield
+        finally:
+            for learner in self._learners:
+                learner.listens = True
 
     def envelopes(self) -> dict[str, Envelope]:
         """Copies, which later steps leave alone."""

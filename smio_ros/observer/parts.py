@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from ..arithmetic.interval import Box
 from ..model.settings import Settings
-from ..proof.belief import StepData
+from ..proof.belief import Belief, StepData
 from ..proof.choices import HasTime, always
 from ..proof.learned.window import Window
 from ..proof.partition import parts_of
@@ -17,6 +17,8 @@ from .learner import Learner, Learners
 from .step_errors import require_provable
 
 Memories = tuple[tuple[Memory, Guess | None], ...]
+
+_BYTES_FOR_A_VARIABLE = 700  # of Python's own objects
 
 
 class Parts:
@@ -46,6 +48,11 @@ class Parts:
     def memory(self, memories: Memories) -> None:
         for index, supervisor in enumerate(self._supervisors):
             supervisor.memory, self._guesses[index] = memories[index]
+
+    def size(self) -> int:
+        """About how many bytes `memory` holds."""
+        beliefs = (belief for each in self._supervisors for belief in each.beliefs)
+        return sum(map(_size_of, beliefs))
 
     @property
     def started(self) -> bool:
@@ -112,6 +119,15 @@ class Parts:
             for window in learner.windows
         }
         return ((window, boxes[window]) for window in self.learner.windows)
+
+
+def _size_of(belief: Belief) -> int:
+    size = _BYTES_FOR_A_VARIABLE * len(belief.box) + sum(map(_size_of, belief.sectors))
+    if past := belief.past:
+        size += len(past.keyframes) * past.keyframes[-1].rows.nbytes
+        for relation in (past.since, *(keyframe.relation for keyframe in past.keyframes)):
+            size += relation.matrix.nbytes if relation else 0
+    return size
 
 
 def _with_fault_of(earlier: Verdict, verdict: Verdict) -> Verdict:

@@ -1,14 +1,14 @@
 """What the user is owed. Going back undoes steps, but none of this."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..proof.system import System
 from .estimate import Estimate, Findings, OutputCheck, Status, worst_fault, worst_status
 
-_OUTLIERS_REMEMBERED = 4096
+_REMEMBERED = 8192  # faults, and outliers: twice the steps that can be taken again
 
 
 class Result(NamedTuple):
@@ -20,31 +20,45 @@ class Result(NamedTuple):
 class Reporter:
     def __init__(self, system: System) -> None:
         self.withdrawn_for = 0  # estimates, since earlier ones may have been wrong
-        self.over_budget = False
         self.late_faults: list[Estimate] = []
         self._system = system
-        self._told: deque[tuple[int, str]] = deque(maxlen=_OUTLIERS_REMEMBERED)
+        self._told: deque[tuple[int, str]] = deque(maxlen=_REMEMBERED)
+        self._told_faults: dict[int, set[str]] = {}  # by a step's time: who was implicated
+        self._retaken: Result | None = None  # the last step with a reading that was taken again
 
-    def note_retaken(self, new: Result, old: Result | None) -> bool:
-        """Returns whether a step that was taken again has a fault that the user has not heard."""
-        found, told = self._if_troubled(new), old and self._if_troubled(old)
-        if not found:
+    def note_taken(self, time: int, result: Result) -> bool:
+        """Returns whether a step has a fault that the user has not heard."""
+        if not any(each.fault for each in result.findings.verdicts):
             return False
-        is_told = told and told.fault and {*found.implicated} <= {*told.implicated}
-        is_news = bool(found.fault and not is_told)
-        if is_news or any(each not in self._told for each in found.proven_wrong()):
-            self.late_faults.append(found)
+        implicated, faults = {*Estimate(self._system, *result).implicated}, self._told_faults
+        if time in faults and implicated <= faults[time]:
+            return False
+        faults[time] = implicated.union(faults.get(time, ()))
+        if len(faults) > _REMEMBERED:
+            del faults[next(iter(faults))]
+        return True
+
+    def note_retaken(self, time: int, result: Result) -> bool:
+        """The same for a past step, whose news goes with the next estimate."""
+        self._retaken = result if result.outputs else self._retaken
+        is_news = self.note_taken(time, result)
+        if is_news or any(each.judged.outliers for each in result.findings.verdicts):
+            found = Estimate(self._system, *result)
+            if is_news or any(each not in self._told for each in found.proven_wrong()):
+                self.late_faults.append(found)
         return is_news
 
-    def _if_troubled(self, result: Result) -> Estimate | None:
-        is_troubled = any(each.fault or each.judged.outliers for each in result.findings.verdicts)
-        return Estimate(self._system, *result) if is_troubled else None
-
-    def report(self, result: Result) -> Estimate:
+    def report(self, result: Result, over_budget: bool, is_behind: bool) -> Estimate:
+        """While late data wait, the status is no better than where they were last used."""
         late, self.late_faults = self.late_faults, []
-        present = self._system, *result, self.over_budget, self.withdrawn_for > 0
-        self.over_budget, self.withdrawn_for = False, max(0, self.withdrawn_for - 1)
-        estimate = _AfterLateFault(late, *present) if late else Estimate(*present)
+        retaken = self._retaken if is_behind else None
+        present = self._system, *result, over_budget, self.withdrawn_for > 0
+        self.withdrawn_for = max(0, self.withdrawn_for - 1)
+        is_open = retaken and any(each.status for each in retaken.findings.verdicts)
+        unsettled = [Estimate(self._system, *retaken)] if retaken and is_open else []
+        estimate = (
+            _AfterLateFault(late, unsettled, *present) if late or unsettled else Estimate(*present)
+        )
         if self._system.doubted:  # a step that is taken again proves its outliers again
             found = dict.fromkeys(wrong for e in (*late, estimate) for wrong in e.proven_wrong())
             news = [wrong for wrong in found if wrong not in self._told]
@@ -54,19 +68,19 @@ class Reporter:
 
 
 class _AfterLateFault(Estimate):
-    """Its bounds are the present step's. `late` are the estimates that those steps have by now."""
+    """Its bounds are the present step's. `late` are the estimates that past steps have by now, and
+    of the `unsettled` ones only the status counts."""
 
-    def __init__(self, late: Sequence[Estimate], *present: Any) -> None:
+    def __init__(self, late: list[Estimate], unsettled: list[Estimate], *present: Any) -> None:
         super().__init__(*present)
-        self._late = late
-        self.status = worst_status([self.status, *(each.status for each in late)])
+        self._late, self._others = late, late + unsettled
+        self.status = worst_status([self.status, *(each.status for each in self._others)])
         self.fault = worst_fault([each.fault for each in (self, *late)])
 
     @property
     def statuses(self) -> tuple[Status, ...]:
-        return tuple(
-            map(worst_status, zip(super().statuses, *(e.statuses for e in self._late), strict=True))
-        )
+        each = zip(super().statuses, *(other.statuses for other in self._others), strict=True)
+        return tuple(map(worst_status, each))
 
     @property
     def implicated(self) -> tuple[str, ...]:

@@ -1,15 +1,20 @@
-"""Takes the steps that the ledger holds, and goes back once when the data of past ones change."""
+"""Takes the steps that the ledger holds, and takes past ones again when their data change.
 
-from collections import deque
+Going back has a share of the steps, so late data are gathered until it can be afforded. If it
+cannot be finished at once, the history is left behind, and catches up a little at each step.
+Meanwhile the estimates come from a stand-in: the history as it was, carried on without the late
+data. Leaving out a reading only widens a bound, so both are sound. A wrong input never waits.
+"""
+
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 from ..arithmetic.interval import Box, Interval
 from ..model.settings import Settings
 from ..model.types import Model
 from ..policy.mesh import MeshSlopes
 from ..proof.belief import StepData
-from ..proof.choices import HasTime, always, never
+from ..proof.choices import HasTime
 from ..proof.system import System
 from ..timing.ledger import Ledger
 from ..timing.timeline import NEVER, SECOND, Span
@@ -17,10 +22,14 @@ from .deadline import Deadline
 from .estimate import Estimate, Findings
 from .forecast import Forecast, Promise
 from .given_bounds import starting_box
-from .parts import Memories, Parts
+from .history import History
+from .parts import Parts
 from .report import Reporter, Result
 
-_REACH, _FEWEST_KEPT, _MOST_KEPT = 2 * SECOND, 256, 4096  # the steps that can be taken again
+_REACH = 2 * SECOND  # the steps that can be taken again
+_SHARE, _MOST_SAVED = 3, 768  # steps that may be taken again: for each new one, and saved up
+_LEAST = 2  # that are, whatever the time. With fewer, the history would never catch up.
+_SHALLOW = 4  # steps that a stand-in mends whatever the time
 
 
 class StepTaker(Protocol):
@@ -38,14 +47,9 @@ class StepTaker(Protocol):
     def step(self, stamp: int, steps: Iterable[StepData], has_time: HasTime, /) -> Findings: ...
 
 
-class _Record(NamedTuple):
-    span: Span
-    before: tuple[Span | None, Memories]  # the step before, and what was known there
-    hurried: bool
-    result: Result
-
-
 class Stepper:
+    """Between calls, the ledger and the parts are at the present step."""
+
     def __init__(
         self,
         model: Model,
@@ -64,87 +68,167 @@ class Stepper:
         self.timeline, self._forecast = self.ledger.timeline, Forecast(self.system, self.ledger)
         self._clock, self._corrects = clock, corrects
         self._reach = max(_REACH, round(2 * max(settings.max_latency, settings.max_delay) * SECOND))
-        self._records: deque[_Record] = deque()
         self._has_initial = any(each.initial != each.range for each in model.estimated)
+        self._credit = _MOST_SAVED
+        self._begin()
+
+    def _begin(self) -> None:
+        """From where the ledger and the parts are now, with no way back."""
+        self._history = self._present = History(self.ledger.last, self._taker.memory, self._reach)
+        self._gathered = NEVER  # the first change that the history has passed without using
 
     @property
     def place(self) -> int | None:
         """Of the last step."""
         return self.ledger.last and self.timeline.place(self.ledger.last[1])
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether late data wait to be used."""
+        return self._present is not self._history or self._gathered < NEVER
+
     def forget_time(self) -> None:
         """The next step may have any stamp, so no input is held."""
         self.ledger.clear()
         self.learner.settle()
+        self._begin()
 
     def advance(self, hurried: bool = False) -> Estimate:
         """Take the next step that waits. If none does, report the last one as it is by now."""
-        ledger, records = self.ledger, self._records
+        ledger, deadline = self.ledger, self._deadline(hurried)
         if span := ledger.next_span():
+            self._credit = min(self._credit + _SHARE, _MOST_SAVED)
             for track in ledger.inputs.values():
                 track.reach(span[1])
-        if self.catch_up(hurried):
+        if self._go_back(deadline):
             span = ledger.next_span()
+        history, present = self._history, self._present
         if span:
-            oldest = self._step(span, hurried).stamp - self._reach
-            while len(records) > (_FEWEST_KEPT if records[0].result.stamp < oldest else _MOST_KEPT):
-                ledger.forget_before(records.popleft().span[2])
-        return self.reporter.report(records[-1].result)
+            self.reporter.note_taken(span[1], self._step(present, span, deadline.has_time))
+            if present is not history:
+                present.forget(NEVER)
+            floor = history.forget(self._gathered)
+            ledger.forget_before(floor, needed=min(history.earliest, present.earliest))
+        assert present.result
+        return self.reporter.report(present.result, deadline.passed, self.is_behind)
 
-    def _step(self, span: Span, hurried: bool) -> Result:
+    def _deadline(self, hurried: bool = False) -> Deadline:
+        return Deadline(self._clock, self.settings.time_budget, hurried)
+
+    def _step(self, history: History, span: Span, has_time: HasTime) -> Result:
         parts = self._taker
-        before = self.ledger.last, parts.memory
         stamp, steps, outputs, restarts = self.ledger.take(span, parts.started)
         if restarts:
             parts.restart()
-        deadline = self.settings.time_budget and Deadline(self._clock, self.settings.time_budget)
-        findings = parts.step(stamp, steps, never if hurried else deadline or always)
-        if deadline and deadline.passed:
-            self.reporter.over_budget = True
+        if history is self._history:
+            findings = parts.step(stamp, steps, has_time)
+        else:  # the history will come this way too, and learn in the right order
+            with self.learner.deaf():
+                findings = parts.step(stamp, steps, has_time)
         result = Result(stamp, findings, outputs)
-        self._records.append(_Record(span, before, hurried, result))
+        history.add(span, result, parts.memory, self.parts.size)
         return result
 
-    def catch_up(self, hurried: bool = False) -> bool:
-        """Take again, as thoroughly as before, every step from the first whose data changed."""
-        ledger, records, revision = self.ledger, self._records, self.ledger.revision
+    def catch_up(self) -> None:
+        """Use all late data now, however long that takes."""
+        self._credit = NEVER
+        while self._go_back(Deadline(self._clock, 0.0)):
+            pass
+        self._credit = _MOST_SAVED
+
+    def _go_back(self, deadline: Deadline) -> bool:
+        """Take steps again as far as the share allows. False if there were none to take."""
+        revision, passed = self.ledger.revision, self.ledger.passed
+        if revision.changed >= passed and revision.misled == NEVER and not self.is_behind:
+            revision.changed = revision.suspected = NEVER
+            return False
+        since = unsound = self._read_revision()
+        history = self._history
+        if self._present is history:
+            if not self._credit < history.steps_since(self._gathered) <= _MOST_SAVED:
+                since = min(since, self._gathered)
+            if since >= passed:
+                return False
+            self._present = history.copy()
+        self._rewind(since)
+        if self._retake(history, passed, _LEAST, self._credit, deadline):
+            self._present = history
+        else:
+            self._mend_stand_in(unsound, deadline)
+        self._move_to(self._present)
+        return True
+
+    def _read_revision(self) -> int:
+        """Gathers what has changed. Returns the first stamp at which a step may have been wrong."""
+        ledger, revision, origin = self.ledger, self.ledger.revision, self.timeline.origin
         since, suspected, misled = revision.changed, revision.suspected, revision.misled
         revision.changed = revision.suspected = revision.misled = NEVER
-        if since >= (passed := ledger.passed) and misled == NEVER:
-            return False
-        is_first_kept = self._has_initial and records and not records[0].before[0]
-        if is_first_kept and self.timeline.origin < records[0].span[1]:
-            misled = min(misled, self.timeline.origin)  # the starting box was of an earlier time
-        if (wrong := min(suspected, misled)) < passed:  # or else their samples still hold
+        if self._has_initial and (first := self._history.first) and origin < first[1]:
+            misled = min(misled, origin)  # the starting box was of an earlier time
+        if (wrong := min(suspected, misled)) < ledger.passed:  # or else their samples still hold
             self.learner.forget_since(self.timeline.span(wrong)[0])
         if misled < NEVER:
             self.reporter.withdrawn_for = self.settings.recover_after - 1
             if misled < ledger.floor:
                 self._restart()
-        undone: dict[Span, _Record] = {}
-        while records and since < ledger.passed:
-            record = records.pop()
-            undone[record.span], (last, self._taker.memory) = record, record.before
-            ledger.move_to(last)
-        self.learner.rewind(ledger.passed, sum(bool(r.result.outputs) for r in undone.values()))
-        while ledger.passed < passed and (span := ledger.next_span()):
-            old = undone.get(span)
-            result = self._step(span, old.hurried if old else hurried)
-            if not self._corrects and self.reporter.note_retaken(result, old and old.result):
+                return NEVER
+        if since < self._history.passed:
+            self._gathered = min(self._gathered, since)
+        if self._corrects and since < ledger.passed and not ledger.next_span():
+            wrong = min(wrong, ledger.passed - 1)  # its readings have been replaced
+        return min(wrong, since if since <= origin else NEVER)  # ticks count from the origin
+
+    def _rewind(self, since: int) -> None:
+        if since < self._history.passed:
+            read = self._history.rewind(since)
+            self.learner.rewind(self._history.passed, read)
+        if self._gathered >= min(since, self._history.passed):
+            self._gathered = NEVER
+
+    def _mend_stand_in(self, unsound: int, deadline: Deadline) -> None:
+        """Its steps from a stamp on may have been wrong. If there is no time to take them again,
+        it starts from the ranges, which costs width until the history has caught up."""
+        stand_in, last, memory = self._present, self._present.last, self._present.memory
+        if not (last and unsound < last[2]):
+            return
+        least = _SHALLOW if stand_in.steps_since(unsound) <= _SHALLOW else 0
+        stand_in.rewind(unsound)
+        may_borrow = self._credit > -_MOST_SAVED
+        if not (may_borrow and self._retake(stand_in, last[2], least, NEVER, deadline)):
+            self._taker.memory = memory
+            self._taker.restart()
+            self._present = History((last[0],) * 3, self._taker.memory, self._reach)
+            self._retake(self._present, last[2], NEVER, NEVER, deadline)
+
+    def _retake(
+        self, history: History, end: int, least: int, most: int, deadline: Deadline
+    ) -> bool:
+        """Whether it has come to `end`, in so many steps. Beyond the `least`, time must be left."""
+        self._move_to(history)
+        taken = 0
+        while history.passed < end and (span := self.ledger.next_span()):
+            if taken >= least and not (taken < most and deadline.is_early()):
+                return False
+            taken, self._credit = taken + 1, self._credit - 1
+            result = self._step(history, span, deadline.has_time)
+            if not self._corrects and self.reporter.note_retaken(span[1], result):
                 self.learner.forget_since(result.stamp)  # no sample is taken from around a fault
         return True
 
+    def _move_to(self, history: History) -> None:
+        self.ledger.move_to(history.last)
+        self._taker.memory = history.memory
+
     def predict(self, stamp: int, inputs: Mapping[str, Promise] | None = None) -> Estimate:
         """Bounds at a later stamp, for any inputs in their ranges or as promised."""
-        self.catch_up()
-        now = self._records[-1].result if self._records else None
-        result = self._forecast.at(self.parts, now, stamp, inputs or {})
+        self._go_back(self._deadline())
+        result = self._forecast.at(self.parts, self._present.result, stamp, inputs or {})
         return Estimate(self.system, *result, withdrawn=self.reporter.withdrawn_for > 0)
 
     def _restart(self) -> None:
         """The next step starts from the ranges. Time and the held inputs go on."""
         self._taker.restart()
-        self._records.clear()
+        self._begin()
         self.ledger.forget_before(self.ledger.passed)
 
     def skip(self) -> None:
@@ -158,6 +242,7 @@ class Stepper:
         self._restart()
         self.catch_up()
         self._taker.reset(box)
+        self._begin()
         self._has_initial = bool(bounds)
         self.reporter = Reporter(self.system)
         self.learner.drop_waiting()

@@ -210,9 +210,10 @@ class Ledger:
             wider = box
         return box, tuple(impossible), noises
 
-    def forget_before(self, floor: int) -> None:
-        """No earlier step will be taken again. Its readings go a batch at a time."""
+    def forget_before(self, floor: int, needed: int = NEVER) -> None:
+        """No step before `floor` will change. Readings that are not `needed` go in batches."""
         self.floor = max(self.floor, floor)
+        floor = min(self.floor, needed)
         spare = (RECENT + 1) * (len(self.tracks) or 1)  # messages, whose gaps still tell the pace
         if len(self.stamps) > 2 * spare and self.stamps[2 * spare] < floor:
             count = bisect_left(self.stamps, floor) - spare

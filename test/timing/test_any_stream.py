@@ -132,6 +132,11 @@ def faults_of(seed):
 
 
 @pytest.mark.parametrize("batch", range(BATCHES))
-def test_the_truth_is_kept_and_any_order_ends_with_the_same_data(batch):
+@pytest.mark.parametrize("is_starved", [False, True])
+def test_the_truth_is_kept_and_any_order_ends_with_the_same_data(batch, is_starved, monkeypatch):
+    if is_starved:  # as at a far higher rate, with a far larger model
+        monkeypatch.setattr("smio_ros.observer.stepper._MOST_SAVED", batch)
+        monkeypatch.setattr("smio_ros.observer.stepper._SHALLOW", batch)
+        monkeypatch.setattr("smio_ros.observer.history._MOST_BYTES", 10**5 * 3**batch)
     found = {seed: {*faults_of(seed)} for seed in range(batch, STREAMS, BATCHES)}
     assert {seed: faults for seed, faults in found.items() if faults} == {}

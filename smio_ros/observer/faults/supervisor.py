@@ -76,6 +76,13 @@ class Supervisor:
     def box(self) -> Box:
         return _box_of(self.memory.last)
 
+    @property
+    def beliefs(self) -> list[Belief]:
+        """Of all the accounts that it follows."""
+        last, _, _, conflict = self.memory
+        accounts = (last, conflict.rival, conflict.baseline) if conflict else (last,)
+        return [each for each in accounts if isinstance(each, Belief)]
+
     def foresee(self, steps: Sequence[StepData]) -> Verdict:
         """Take steps that have no readings, with nothing judged or learned."""
 
