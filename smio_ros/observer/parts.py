@@ -6,6 +6,7 @@ from ..arithmetic.interval import Box
 from ..model.settings import Settings
 from ..proof.belief import Belief, StepData
 from ..proof.choices import HasTime, always
+from ..proof.keyframes.together import together
 from ..proof.learned.window import Window
 from ..proof.partition import parts_of
 from ..proof.system import System
@@ -75,9 +76,11 @@ class Parts:
         verdicts: list[Verdict] = []
         for data in steps:
             earlier, verdicts, guesses = verdicts, [], []
-            for index, (part, supervisor) in enumerate(self._pairs):
-                share, goes_on = part.share_of(data), supervisor.started
-                verdicts.append(supervisor.step(stamp, share, has_time))
+            shares = [(supervisor, part.share_of(data)) for part, supervisor in self._pairs]
+            beliefs = together([each.attempt(share, has_time) for each, share in shares])
+            for index, (supervisor, share) in enumerate(shares):
+                goes_on = supervisor.started
+                verdicts.append(supervisor.step(stamp, share, beliefs[index], has_time))
                 guesses.append(self._follow(index, [share], verdicts[-1], goes_on))
             if earlier:
                 verdicts = list(map(_with_fault_of, earlier, verdicts))

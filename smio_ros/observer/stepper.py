@@ -163,7 +163,8 @@ class Stepper:
         ledger, revision, origin = self.ledger, self.ledger.revision, self.timeline.origin
         since, suspected, misled = revision.changed, revision.suspected, revision.misled
         revision.changed = revision.suspected = revision.misled = NEVER
-        if self._has_initial and (first := self._history.first) and origin < first[1]:
+        starts_earlier = (first := self._history.first) and origin < first[1]
+        if starts_earlier and self._has_initial:
             misled = min(misled, origin)  # the starting box was of an earlier time
         if (wrong := min(suspected, misled)) < ledger.passed:  # or else their samples still hold
             self.learner.forget_since(self.timeline.span(wrong)[0])
@@ -176,7 +177,7 @@ class Stepper:
             self._gathered = min(self._gathered, since)
         if self._corrects and since < ledger.passed and not ledger.next_span():
             wrong = min(wrong, ledger.passed - 1)  # its readings have been replaced
-        return min(wrong, since if since <= origin else NEVER)  # ticks count from the origin
+        return min(wrong, origin) if starts_earlier else wrong  # the ticks have moved
 
     def _rewind(self, since: int) -> None:
         if since < self._history.passed:

@@ -8,6 +8,7 @@ from ..errors import SmioError
 from ..proof.belief import Belief, StepData
 from ..proof.choices import HasTime
 from ..proof.flow.flow import Flow
+from ..proof.keyframes.together import Work
 from ..proof.learned.window import Window
 from ..proof.planes.enclosure import decomposition
 from ..proof.step.propagation import arrive, arrive_by_rate, begin, narrow_bursts
@@ -30,7 +31,8 @@ class PaperMethod:
         self._flow = Flow(system) if system.model.has_rates else None
         self._everywhere = GlobalUpdate(system)
 
-    def step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Belief:
+    def step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Work[Belief]:
+        yield from ()  # it has no linear program to pause at
         belief = begin(self._system, last, data)
         self._propagate(belief, has_time)
         belief.prior = belief.box.copy()

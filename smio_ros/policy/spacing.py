@@ -11,7 +11,7 @@ import numpy as np
 from ..model.settings import Settings
 from ..proof.belief import Belief, Keyframe
 from ..proof.keyframes.layout import Layout
-from ..proof.keyframes.linear_program import LinearProgram
+from ..proof.keyframes.linear_program import Certificate
 
 _FEWEST = 10
 _MOST_IF_DENSE = 20  # with no slow sensor, unless the user has raised the horizon
@@ -22,6 +22,9 @@ _FIRST_SHARE, _IDLE_SHARE = 0.3, 0.1  # what a new keyframe, and any, may yet ad
 _OLDEST = 2.0  # stands for the gap that the oldest would leave, over its age
 _MEMORY = 0.75
 _COST_OF_A_TURN, _MOST_TURNS = 10_000, 8  # that cost is about a millisecond
+_COST_IN_A_SECOND = (
+    6e6  # where a sensor is slow, a turn may take about a third of a step's own time
+)
 
 _NONE: Mapping[int, int] = MappingProxyType({})
 
@@ -34,6 +37,7 @@ class SpacingByShare(NamedTuple):
     heard: Mapping[int, int] = _NONE  # by output: the step of its last reading
     far_enough: bool = False  # older keyframes would add little
     sampled: int = -1  # the last step that gave samples
+    pace: float = 0.0  # the seconds of a step, if some sensor is slower than that
 
     def to_drop(self, keyframes: Sequence[Keyframe]) -> list[int]:
         older = len(keyframes) - 1
@@ -55,12 +59,23 @@ class SpacingByShare(NamedTuple):
         # A doubtful reading is lost with its keyframe, so those go last.
         return [min(zip(doubted, worths, range(older), strict=False))[2]]
 
-    def to_bound(self, keyframes: Sequence[Keyframe]) -> Sequence[int]:
-        """Where every step has readings and solving for all is costly, the variables take turns."""
-        estimated = self.layout.estimated
-        cost = len(estimated) * len(keyframes) * self.layout.width**2
-        turns = 1 if self.rarity else min(1 + cost // _COST_OF_A_TURN, _MOST_TURNS, len(estimated))
-        return estimated[keyframes[-1].step % turns :: turns]
+    def to_bound(self, keyframes: Sequence[Keyframe], step: int) -> Sequence[int]:
+        """Where solving for all is costly, the variables take turns, a few at each step."""
+        layout, newest, variables = self.layout, keyframes[-1].step, self.layout.estimated
+        cost = len(variables) * len(keyframes) * layout.width**2
+        if cost < (affordable := max(_COST_OF_A_TURN, _COST_IN_A_SECOND * self.pace)):
+            return variables if step == newest else ()
+        turns = min(1 + int(cost / affordable), _MOST_TURNS, len(variables))
+        gap = newest - keyframes[-2].step if len(keyframes) > 1 else 1
+        if gap < turns:
+            return variables[step % turns :: turns] if step - newest < turns else ()
+        # All have a turn before the next reading. Those that are carried on come first, and another
+        # leads each time, since the first turn alone says which keyframes to keep.
+        size = -(-len(variables) // turns)
+        carried = [j for j in layout.variables[: layout.carried] if j in variables]
+        lead = newest // gap * size % (len(carried) or 1)
+        order = [*carried[lead:], *carried[:lead], *(j for j in variables if j not in carried)]
+        return order[(step - newest) * size :][:size]
 
     def to_sample(self, keyframes: Sequence[Keyframe]) -> int | None:
         """The middle one has readings on both sides."""
@@ -68,7 +83,7 @@ class SpacingByShare(NamedTuple):
         return None if keyframes[middle].step == self.sampled else middle
 
     def after(
-        self, keyframes: Sequence[Keyframe], belief: Belief, solved: LinearProgram | None
+        self, keyframes: Sequence[Keyframe], belief: Belief, solved: Certificate | None
     ) -> SpacingByShare:
         now, readings = keyframes[-1].step, belief.data.readings
         shares, rarity, far_enough = self.shares, self.rarity, self.far_enough
@@ -77,32 +92,40 @@ class SpacingByShare(NamedTuple):
             rarity = {k.step: rarity[k.step] for k in keyframes if k.step in rarity}
             rarity |= {now: silence} if silence > 1 else {}
         if solved and not (far_enough := self._is_renewed(keyframes, belief, solved)):
-            latest = self._shares_in(solved, len(self.to_bound(keyframes)))
+            latest = self._shares_in(solved, len(self.to_bound(keyframes, now)))
             shares = {
                 k.step: _MEMORY * shares.get(k.step, _FIRST_SHARE) + (1 - _MEMORY) * share
                 for k, share in zip(keyframes, latest, strict=True)
             }
         heard, middle = {**self.heard, **dict.fromkeys(readings, now)}, (len(keyframes) - 1) // 2
+        pace = belief.data.dt[1] * bool(rarity)
         return SpacingByShare(
-            self.layout, self.horizon, shares, rarity, heard, far_enough, keyframes[middle].step
+            self.layout,
+            self.horizon,
+            shares,
+            rarity,
+            heard,
+            far_enough,
+            keyframes[middle].step,
+            pace,
         )
 
     def _is_renewed(
-        self, keyframes: Sequence[Keyframe], belief: Belief, solved: LinearProgram
+        self, keyframes: Sequence[Keyframe], belief: Belief, solved: Certificate
     ) -> bool:
         """Whether the noise along these keyframes' rows has renewed every state.
 
         If so, older readings can add little. A bias, which hardly moves, is never renewed.
         """
         share = (_RENEWED if keyframes[-1].relation else _RENEWED_IF_DENSE) * self.horizon
-        noises = solved.last.table[:, : self.layout.states, -1].sum(axis=0).tolist()
+        noises = solved.program.table[:, : self.layout.states, -1].sum(axis=0).tolist()
         pairs = zip(noises, belief.box, strict=False)
         return all(2 * noise >= share * (high - low) for noise, (low, high) in pairs)
 
-    def _shares_in(self, solved: LinearProgram, count: int) -> list[float]:
+    def _shares_in(self, solved: Certificate, count: int) -> list[float]:
         """What each keyframe's box, and its own rows, added to the newest one's bounds."""
-        table, of_rows, reach, of_box, radius, bounds = solved.last
-        widths = [high - low + 1e-30 for low, high in bounds[:count]]
+        box, (table, _, wanted, _), of_rows, reach, of_box, radius = solved
+        widths = [high - low + 1e-30 for low, high in box.reshape(-1, 2)[wanted[:count]].tolist()]
         weights = 1 / np.array(widths).repeat(2)
         shares = (of_box[:, : len(weights)] @ weights * radius).reshape(len(table), -1).sum(axis=1)
         if self.layout.height > self.layout.own_rows:

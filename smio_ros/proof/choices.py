@@ -13,7 +13,7 @@ from ..arithmetic.interval import Box, Interval
 if TYPE_CHECKING:
     from .belief import Belief, Keyframe, Sample
     from .keyframes.layout import Layout
-    from .keyframes.linear_program import LinearProgram
+    from .keyframes.linear_program import Certificate
     from .learned.envelope import Envelope
     from .planes.fitter import Surface
 
@@ -53,14 +53,14 @@ class Spacing(Protocol):
     def to_drop(self, keyframes: Sequence[Keyframe]) -> Collection[int]:
         """Places among the keyframes."""
 
-    def to_bound(self, keyframes: Sequence[Keyframe]) -> Collection[int]:
-        """The variables of the newest that are worth a solve. The others keep their box."""
+    def to_bound(self, keyframes: Sequence[Keyframe], step: int) -> Collection[int]:
+        """The variables of the newest to solve for, at its own step or at a later one."""
 
     def to_sample(self, keyframes: Sequence[Keyframe]) -> int | None:
         """The place of one that should give samples."""
 
     def after(
-        self, keyframes: Sequence[Keyframe], belief: Belief, solved: LinearProgram | None
+        self, keyframes: Sequence[Keyframe], belief: Belief, solved: Certificate | None
     ) -> Spacing:
         """The one to ask at the next keyframe."""
 

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from smio_ros.arithmetic.interval import Empty
 from smio_ros.policy.proposers import proposer_for
 from smio_ros.proof.choices import always
-from smio_ros.proof.keyframes.linear_program import LinearProgram
+from smio_ros.proof.keyframes.linear_program import Program, certified, certify
 from support import example, run, simulated
 
 BLOCKS, HEIGHT, WIDTH = 3, 4, 3
@@ -30,13 +30,14 @@ def problem(seed, far=1.0):
     return np.dstack([offset, slopes, reach]), box.reshape(BLOCKS, WIDTH, 2).copy()
 
 
-def bounds(table, box, wanted=range(COUNT)):
+def program(table, box, wanted=range(COUNT)):
     wanted = np.array(wanted, np.int32)
-    return np.array(
-        LinearProgram(WIDTH, proposer_for(WIDTH, 3000)).bounds(
-            table, box, wanted, [0, 1, 2], always
-        )
-    )
+    y = proposer_for(WIDTH, 3000).propose(table, box, wanted, [0, 1, 2], always)
+    return Program(table, box, wanted, y)
+
+
+def bounds(*problem):
+    return certified(program(*problem)).box.reshape(COUNT, 2)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -66,6 +67,19 @@ def test_rows_that_contradict_only_together_are_proven_to(solver):
     table[1, 1, 0] += 2 * table[1, 0, -1] + 0.1
     with pytest.raises(Empty):
         bounds(table, box)
+
+
+def test_programs_that_are_certified_together_stay_apart(solver):
+    programs = [program(*problem(seed, far=10.0**seed)) for seed in range(5)]
+    programs[1].table[1, 1, 0] += 100  # so that nothing fits
+    programs[1] = program(*programs[1][:2])
+    programs[2].y[:] = np.nan
+    programs[3].box[0, 0] = -np.inf, np.inf
+    with np.errstate(invalid="ignore"):
+        together, alone = certify(programs), [certify([each])[0] for each in programs]
+    assert [each is None for each in together] == [False, True, False, False, False]
+    assert np.array_equal(together[2].box, programs[2].box)
+    assert all(a is b or np.array_equal(a.box, b.box) for a, b in zip(together, alone, strict=True))
 
 
 def test_the_kernel_and_osqp_give_the_same_widths(solver, monkeypatch):

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 from smio_ros import Fault, Observer, Status
-from smio_ros.proof.keyframes.linear_program import LinearProgram
+from smio_ros.proof.keyframes.linear_program import certify
 from smio_ros.proof.step import sectors
 from support import assert_sound, biased, example, late_widths, misses, model_of, run, simulated
 from support.plant import plant_rows
@@ -88,23 +88,51 @@ def test_the_simulators_bursts_reach_their_bound_and_do_not_add_up():
     assert late_widths(estimates)[0] == pytest.approx(0.4)
 
 
-def test_only_a_step_with_a_reading_solves_and_its_size_is_bounded(monkeypatch):
-    sizes, bounds = [], LinearProgram.bounds
-    monkeypatch.setattr(LinearProgram, "bounds", lambda *a: sizes.append(len(a[1])) or bounds(*a))
-    rows = simulated(OUTDOOR, 200)
-    run(OUTDOOR, rows, horizon=12)
-    assert 40 <= len(sizes) <= 41 and max(sizes) == 12 + 1
+@pytest.fixture
+def solved(monkeypatch):
+    """Each linear program of the horizon, in groups that were certified together."""
+    groups = []
+    spy = lambda programs: groups.append(programs) or certify(programs)  # noqa: E731
+    monkeypatch.setattr("smio_ros.proof.keyframes.together.certify", spy)
+    return groups
 
 
-def test_variables_that_take_turns_are_sound_and_hardly_wider(monkeypatch):
-    model, solved, bounds = example("tanks"), [], LinearProgram.bounds
+def test_only_a_step_with_a_reading_solves_and_its_size_is_bounded(solved):
+    run(OUTDOOR, simulated(OUTDOOR, 200), horizon=12)
+    assert 40 <= len(solved) <= 41 and max(len(each.table) for (each,) in solved) == 12 + 1
+
+
+def test_the_joints_of_an_arm_are_certified_together(solved):
+    run(example("arm"), simulated(example("arm"), 100))
+    assert [len(group) for group in solved[-50:]] == [7] * 50
+
+
+def test_variables_that_take_turns_are_sound_and_hardly_wider(monkeypatch, solved):
+    model = example("tanks")
     rows = simulated(model, 150)
     at_once = late_widths(run(model, rows))
     monkeypatch.setattr("smio_ros.policy.spacing._COST_OF_A_TURN", 1)
-    monkeypatch.setattr(LinearProgram, "bounds", lambda *a: solved.append(len(a[3])) or bounds(*a))
+    solved.clear()
     in_turns = run(model, rows)
     assert_sound(model, in_turns, rows)
-    assert set(solved) == {1} and np.mean(late_widths(in_turns) / at_once) < 1.15
+    assert {len(each.wanted) for (each,) in solved} == {1}
+    assert np.mean(late_widths(in_turns) / at_once) < 1.15
+
+
+@pytest.mark.parametrize(
+    "outliers", ["", "outliers: {fix: {outputs: [fix_x, fix_y], at_most: 1, among: 10}}"]
+)
+def test_a_costly_solve_is_spread_over_the_steps_after_its_reading(monkeypatch, solved, outliers):
+    model = example("outdoor", ("outputs:", f"{outliers}\noutputs:"))
+    rows = simulated(model, 600)
+    at_once = late_widths(run(model, rows))
+    monkeypatch.setattr("smio_ros.policy.spacing._COST_OF_A_TURN", 1)
+    monkeypatch.setattr("smio_ros.policy.spacing._COST_IN_A_SECOND", 1)
+    solved.clear()
+    spread = run(model, rows)
+    assert_sound(model, spread, rows)
+    assert np.mean(late_widths(spread) / at_once) < 1.05
+    assert outliers or [len(each.wanted) for (each,) in solved[-44:]] == [1] * 44
 
 
 def test_a_fast_sensor_with_a_bias_does_not_crowd_out_a_slow_one():

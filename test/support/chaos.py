@@ -49,8 +49,9 @@ class Chaos:
         count = self.rng.choice([0, 0, 0, 0, 1, 1, 2, 4])
         return self.ask("to_drop", [self.place(len(keyframes)) for _ in range(count)])
 
-    def to_bound(self, keyframes):
-        return self.ask("to_bound", [self.place(8) for _ in range(self.rng.randrange(12))])
+    def to_bound(self, keyframes, step):
+        count = self.rng.randrange(12) if step == keyframes[-1].step else self.rng.choice([0, 0, 5])
+        return self.ask("to_bound", [self.place(8) for _ in range(count)])
 
     def to_sample(self, keyframes):
         return self.ask("to_sample", self.place(len(keyframes)))

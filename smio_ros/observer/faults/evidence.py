@@ -10,6 +10,7 @@ from ...arithmetic import interval as iv
 from ...arithmetic.interval import Box, Interval
 from ...proof.belief import Belief, StepData
 from ...proof.choices import HasTime
+from ...proof.keyframes.together import together
 from ...proof.step.method import Method
 from ...proof.step.wrapping import best_form
 from ...proof.system import System
@@ -26,10 +27,7 @@ def without(data: StepData, outputs: Collection[int]) -> StepData:
 
 
 def attempt(method: Method, last: Belief | Box, data: StepData, has_time: HasTime) -> Belief | None:
-    try:
-        return method.step(last, data, has_time)
-    except iv.Empty:
-        return None
+    return together([method.step(last, data, has_time)])[0]
 
 
 def absorb(
@@ -38,6 +36,13 @@ def absorb(
     """Take a step, setting aside the readings that contradict the model."""
     if belief := attempt(method, last, data, has_time):
         return Outcome(belief, False, ())
+    return blame(system, method, last, data, has_time)
+
+
+def blame(
+    system: System, method: Method, last: Belief | Box, data: StepData, has_time: HasTime
+) -> Outcome:
+    """The same for a step that is known to be contradicted."""
 
     def lacking(sensors: Iterable[list[int]]) -> Belief | None:
         return attempt(method, last, without(data, [*chain.from_iterable(sensors)]), has_time)

@@ -6,12 +6,11 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...arithmetic import interval as iv
 from ...proof.belief import Belief, StepData
 from ...proof.choices import HasTime
 from ...proof.step.method import Method
 from ...proof.system import System
-from .evidence import without
+from .evidence import attempt, without
 from .trail import Trail, recent
 
 _READINGS = 16  # of each sensor, that are heard again
@@ -43,11 +42,10 @@ class Inquiry(NamedTuple):
             if not (untried and has_time()):
                 break
             data = _lacking(system, steps[taken], untried[0])
-            try:
-                belief = method.step(belief or system.starting_box(None), data, has_time)
-                taken += 1
-            except iv.Empty:
-                belief = None
+            belief, taken = (
+                attempt(method, belief or system.starting_box(None), data, has_time),
+                taken + 1,
+            )
             if taken == len(steps) or not belief:
                 suspects += untried[0] if belief else ()
                 untried, taken, belief = untried[1:], 0, None

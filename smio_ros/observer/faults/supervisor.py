@@ -17,12 +17,13 @@ from ...paper.method import PaperMethod
 from ...policy.default import DefaultPolicy
 from ...proof.belief import Belief, StepData
 from ...proof.choices import HasTime, never
+from ...proof.keyframes.together import Work
 from ...proof.step.method import HorizonMethod, Method
 from ...proof.step.propagation import begin
 from ...proof.system import System
 from ..estimate import Fault, Status, Verdict
 from ..learner import Learner
-from .evidence import Outcome, absorb, attempt, without
+from .evidence import Outcome, absorb, attempt, blame, without
 from .health import ANY, Health
 from .inquiry import Inquiry
 from .trail import Trail, extended, longest_gap, recent
@@ -103,13 +104,19 @@ class Supervisor:
         # If every future leaves the ranges, the model cannot go on holding.
         return verdict if belief else verdict._replace(status=verdict.status or Status.FAULT)
 
-    def step(self, stamp: int, data: StepData, has_time: HasTime) -> Verdict:
+    def attempt(self, data: StepData, has_time: HasTime) -> Work[Belief]:
+        return self._method.step(self.memory.last, data, has_time)
+
+    def step(self, stamp: int, data: StepData, belief: Belief | None, has_time: HasTime) -> Verdict:
+        """`belief` is what came of the `attempt`."""
         last, trail, health, conflict = self.memory
-        outcome = absorb(self._system, self._method, last, data, has_time)
-        belief, trail = outcome.belief, extended(trail, data)
-        if belief is None or conflict or outcome.contradicted or data.impossible:
+        trail = extended(trail, data)
+        if belief is None or conflict or data.impossible:
+            outcome = Outcome(belief, False, ())
+            if belief is None:
+                outcome = blame(self._system, self._method, last, data, has_time)
             self._learner.distrust()
-            self.memory = Memory(belief or self._ranges, trail, health, conflict)
+            self.memory = Memory(outcome.belief or self._ranges, trail, health, conflict)
             return self._in_conflict(data, outcome, has_time)
         self.memory = Memory(belief, trail, health.after_agreement(data.readings))
         if belief.to_learn or self._system.is_read(data.readings):

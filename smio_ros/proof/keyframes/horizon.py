@@ -1,6 +1,7 @@
 """A bounded set of keyframes as one linear system, with the steps between them composed."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from functools import lru_cache, partial
 from itertools import product
 
@@ -18,8 +19,9 @@ from ..step.wrapping import Target
 from ..system import System
 from .composition import Composer
 from .layout import Layout
-from .linear_program import LinearProgram
+from .linear_program import Certificate, Program, certified
 from .relation import Relation, magnitudes_of
+from .together import Work
 
 _LONG_GAP = 6  # steps, over which the noise grows slanted enough to be worth more rows
 
@@ -33,7 +35,7 @@ class Horizon:
         self._system, self._solves = system, solves
         self._layout = layout = Layout(system)
         self._composer = Composer(layout)
-        self._program = LinearProgram(layout.width, policy.multipliers(layout.width))
+        self._proposer = policy.multipliers(layout.width)
         # Unlike inputs and static unknowns, these keep their values until the next step.
         static = {system.positions[d.name] for d in system.model.unknowns if d.static}
         self._steady = set(layout.estimated) - static
@@ -51,16 +53,22 @@ class Horizon:
         boxes[-1] = self._layout.sides(last.box)
         return last.past._replace(boxes=boxes)
 
-    def pass_through(self, last: Belief, belief: Belief) -> None:
+    def pass_through(self, last: Belief, belief: Belief, has_time: HasTime) -> Work[None]:
         """A step with no reading: compose it onto those since the last keyframe, and bound it."""
         past, layout = self._past_of(last), self._layout
+        step, time, keyframes, boxes, earlier, spacing, tallies = past
         since = self._since(last, layout.rows(last, belief, (), False))
-        if past.since:  # after one step, the box has all that the relation says
-            for index, side in zip(layout.variables, since.over(past.boxes[-1]), strict=False):
+        if self._solves and (asked := spacing.to_bound(keyframes, step + 1)) and has_time():
+            # The keyframe is narrowed further. Its next one will prove any contradiction again.
+            is_doubted = any(keyframe.doubtful for keyframe in keyframes)
+            cases = self._cases(tallies, time, is_review=True) if is_doubted else None
+            with suppress(iv.Empty):
+                boxes, _ = yield from self._narrowed(keyframes, boxes, asked, None, cases, has_time)
+        if earlier or boxes is not past.boxes:  # or else the box has all that the relation says
+            for index, side in zip(layout.variables, since.over(boxes[-1]), strict=False):
                 belief.box[index] = iv.meet(belief.box[index], side)
-        belief.past = past._replace(
-            step=past.step + 1, time=past.time + belief.data.dt[1], since=since
-        )
+        time += belief.data.dt[1]
+        belief.past = Past(step + 1, time, keyframes, boxes, since, spacing, tallies)
 
     def _since(self, last: Belief, rows: Array) -> Relation:
         """From the last keyframe to the step after `last`, which has these rows."""
@@ -81,7 +89,7 @@ class Horizon:
         is_doubted: bool,
         samples: list[Sample | None],
         has_time: HasTime,
-    ) -> None:
+    ) -> Work[None]:
         """Make this step the newest keyframe, and narrow its box by the linear program.
 
         `measured` are its trusted readings. If it `is_doubted`, it has others too.
@@ -104,32 +112,57 @@ class Horizon:
         if not (isinstance(sampled, int) and 0 <= sampled < len(keyframes)):
             sampled = None
 
-        solves = self._solves and has_time()
-        if solves or cases:
-            table = np.array([keyframe.rows for keyframe in keyframes])
-            table[0, : layout.own_rows] = 0.0  # they speak of a keyframe that is gone
-            asked = past.spacing.to_bound(keyframes)
-            chosen = tuple([j for j in layout.estimated if j in asked] or layout.estimated)
-            leaving = cases.leaving(keyframes) if cases else ()
-            wanted = self._wanted(len(keyframes), chosen, sampled, leaving)
-            solve = partial(self._solve, wanted, [each.step for each in keyframes], has_time)
-            if cases:
-                cases.narrow(keyframes, table, boxes, solve if solves else None)
-                keyframes, belief.outliers = tuple(map(cases.still_open, keyframes)), cases.outliers
-            else:
-                solve(table, boxes)
-            for index, (low, high) in zip(layout.variables, boxes[-1].tolist(), strict=True):
-                belief.box[index] = low, high
+        found = None
+        if self._solves and has_time():
+            asked = past.spacing.to_bound(keyframes, step)
+            boxes, found = yield from self._narrowed(
+                keyframes, boxes, asked, sampled, cases, has_time
+            )
+        elif cases:
+            cases.narrow(keyframes, layout.table(keyframes), boxes, None)
+        if cases:
+            keyframes, belief.outliers = tuple(map(cases.still_open, keyframes)), cases.outliers
+        for index, (low, high) in zip(layout.variables, boxes[-1].tolist(), strict=True):
+            belief.box[index] = low, high
         if sampled is not None:
             belief.to_learn = self._smoothed_samples(keyframes[sampled], boxes, sampled)
-        spacing = past.spacing.after(keyframes, belief, self._program if solves else None)
+        spacing = past.spacing.after(keyframes, belief, found)
         tallies = cases.tallies if cases else past.tallies
         belief.past = Past(step, time, keyframes, boxes, None, spacing, tallies)
 
-    def _solve(
-        self, wanted: Columns, names: list[int], has_time: HasTime, table: Array, boxes: Array
-    ) -> None:
-        boxes.reshape(-1, 2)[wanted] = self._program.bounds(table, boxes, wanted, names, has_time)
+    def _narrowed(
+        self,
+        keyframes: Sequence[Keyframe],
+        boxes: Array,
+        asked: Collection[int],
+        sampled: int | None,
+        cases: Cases | None,
+        has_time: HasTime,
+    ) -> Work[tuple[Array, Certificate | None]]:
+        """New boxes, by the linear program or by one for each case, and the last certificate."""
+        estimated, names = self._layout.estimated, [each.step for each in keyframes]
+        chosen = tuple([j for j in estimated if j in asked] or estimated)
+        leaving = cases.leaving(keyframes) if cases else ()
+        wanted, table = (
+            self._wanted(len(keyframes), chosen, sampled, leaving),
+            self._layout.table(keyframes),
+        )
+        propose, found = self._proposer.propose, None
+        if not cases:
+            found = yield Program(
+                table, boxes, wanted, propose(table, boxes, wanted, names, has_time)
+            )
+            if not found:
+                raise iv.Empty
+            return found.box, found
+
+        def solve(table: Array, box: Array) -> Array:
+            nonlocal found
+            y = propose(table, box, wanted, names, has_time)
+            return (found := certified(Program(table, box, wanted, y))).box
+
+        cases.narrow(keyframes, table, boxes := boxes.copy(), solve)
+        return boxes, found
 
     def _columns_to_bound(
         self, count: int, chosen: tuple[int, ...], sampled: int | None, leaving: tuple[int, ...]

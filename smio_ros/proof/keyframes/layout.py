@@ -9,7 +9,7 @@ from ...arithmetic import interval as iv
 from ...arithmetic.arrays import Array
 from ...arithmetic.function import Plane
 from ...arithmetic.interval import Box, Interval
-from ..belief import Belief, StepData
+from ..belief import Belief, Keyframe, StepData
 from ..planes.equation import Equation
 from ..step.update import abstracted
 from ..step.wrapping import Target
@@ -20,7 +20,7 @@ from .relation import LARGEST
 class Layout:
     """The first columns are carried from step to step: each state or its smooth part, and each h.
 
-    A step's rows are in the form that LinearProgram takes. In order, they are:
+    A step's rows are in the form that linear_program.py takes. In order, they are:
     - for each carried variable, its dynamics or its Lipschitz link;
     - for each again, room for a slanted row of a composed relation;
     - the ties: d = h + noise, and a state = its smooth part + its burst's error;
@@ -104,6 +104,11 @@ class Layout:
                 self._put_offset(cells, row, gap)
         self._put_sensors(cells, measured, box, thorough)
         return np.array(cells).reshape(self.height, self._length)
+
+    def table(self, keyframes: Sequence[Keyframe]) -> Array:
+        table = np.array([keyframe.rows for keyframe in keyframes])
+        table[0, : self.own_rows] = 0.0  # they speak of a keyframe that is gone
+        return table
 
     def rows_of_sensors(self, measured: Sequence[Target], box: Box, thorough: bool) -> Array | None:
         """The last rows of a step alone. None if no output has one."""

@@ -1,5 +1,19 @@
-"""Certified bounds on variables of a linear system, from multipliers that a solver proposes."""
+"""Certified bounds on variables of a linear system, from multipliers that a solver proposes.
 
+The `wanted` columns of z are bounded, given a box for z and rows that say |A z + b| <= reach. For
+any multipliers y, and with m the middle of the box,
+
+    c z = c m + y (A z + b) - y (A m + b) + (c - y A) (z - m)
+       <= c m + |y| reach  - y (A m + b) + |c - y A| radius,
+
+so whatever the solver proposes for y gives a valid bound. A good y gives a tight one.
+
+Rows and columns come in blocks. A row holds b, its slopes along the block of columns before its own
+and along its own, then its reach. Each may have been rounded once. The first block has none before
+it, and zeros for those slopes. So programs of one shape can be laid end to end, and stay apart.
+"""
+
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,8 +22,6 @@ from numpy.typing import NDArray
 
 from ...arithmetic import interval as iv
 from ...arithmetic.arrays import Array, Columns
-from ...arithmetic.interval import Box
-from ..choices import HasTime, Multipliers
 from .relation import HALVES
 
 _CONSTANTS = np.array([[1.0, 1.0], [0.0, 0.0]])  # the variables that b and the reach multiply
@@ -17,89 +29,98 @@ _UNDERFLOW = 1e-150
 _LARGEST_MULTIPLIER = 1e60  # so that nothing here overflows
 
 
-class Certificate(NamedTuple):
-    """What the last bounds were made of, for a policy to look at."""
+class Program(NamedTuple):
+    table: Array  # by block and row
+    box: Array  # by block, column and end
+    wanted: Columns
+    y: Array  # by block, row and cost: the upper end of each wanted column, then of its negative
 
-    table: Array
-    of_rows: Array  # by row and bound: the size of its multiplier
+
+class Certificate(NamedTuple):
+    """A program's narrowed box, and for a policy to look at, what its bounds were made of."""
+
+    box: Array
+    program: Program
+    of_rows: Array  # by row and cost: the size of its multiplier
     reach: Array
     of_box: Array  # the same by column
     radius: Array
-    bounds: Box
 
 
-class LinearProgram:
-    """Bounds the `wanted` columns of z, given a box for z and rows that say |A z + b| <= reach.
-
-    For any multipliers y, and with m the middle of the box,
-
-        c (z - m) = y (A z + b) - y (A m + b) + (c - y A) (z - m)
-                 <= |y| reach  - y (A m + b) + |c - y A| radius,
-
-    so whatever the solver proposes for y gives a valid bound. A good y gives a tight one.
-
-    Rows and columns come in blocks. A row holds b, its slopes along the block of columns before
-    its own and along its own, then its reach. Each may have been rounded once. The first block has
-    none before it, and zeros for those slopes.
-    """
-
-    def __init__(self, width: int, proposer: Multipliers) -> None:
-        self._width, self._proposer = width, proposer
-
-    def bounds(
-        self, table: Array, box: Array, wanted: Columns, names: list[int], has_time: HasTime
-    ) -> Box:
-        """`table` is by block and row, and `box` by block and column, with the two ends of each.
-
-        Raises Empty if no z fits. `names` lets a solver recognise the blocks that it saw last time.
-        """
-        (blocks, height, _), width, count = table.shape, self._width, 2 * len(wanted)
-        # Cost 2i seeks the upper end of wanted column i, and cost 2i + 1 that of its negative.
-        y = self._proposer.propose(table, box, wanted, names, has_time)
-        if y.shape != (blocks, height, count):
-            y = np.zeros((blocks, height, count))
-        if not np.vdot(y, y) < _LARGEST_MULTIPLIER**2:
-            y[~(np.abs(y) < _LARGEST_MULTIPLIER)] = 0.0
-        before, own = table[1:, :, 1 : 1 + width], table[:, :, 1 + width : -1]
-        rest = _costs(blocks, width, wanted.tobytes()) - own.transpose(0, 2, 1) @ y  # c - y A
-        rest[:-1] -= before.transpose(0, 2, 1) @ y[1:]
-
-        # The terms that row i adds to a bound are at most |y_i| (|A_i| |z| + |b_i| + reach_i) in
-        # all, and c adds |c| |z|. A sum of n terms errs by at most n roundings of their total
-        # size, and none here has more terms than there are rows and columns. So these margins
-        # cover every rounding, twice over.
-        error = 2 * (blocks * (height + width) + 16) * iv.EPSILON
-        ends = np.concatenate((box.reshape(-1, 2), _CONSTANTS))
-        centre, radius = HALVES.dot(ends.T)
-        margin = (np.abs(centre) + radius + _UNDERFLOW) * error
-        margin[-1] = 1 + error
-        places = _places(blocks, width)
-        middle = (table @ centre.take(places)).ravel()
-        reach = (np.abs(table) @ margin.take(places)).ravel()
-
-        flat_y = y.reshape(-1, count)
-        of_rows, of_box, radius = np.abs(flat_y), np.abs(rest).reshape(-1, count), radius[:-2]
-        rises = (reach.dot(of_rows) + radius.dot(of_box) - middle.dot(flat_y)).tolist()
-        bounds = []
-        for column, up, down in zip(wanted.tolist(), rises[::2], rises[1::2], strict=True):
-            mid, extra = centre.item(column), margin.item(column)
-            side = ends.item(column, 0), ends.item(column, 1)
-            bounds.append(iv.meet(side, (mid - down - extra, mid + up + extra)))
-        self.last = Certificate(table, of_rows, reach, of_box, radius, bounds)
-        return bounds
+def certified(program: Program) -> Certificate:
+    """Raises Empty if no z fits."""
+    if found := certify([program])[0]:
+        return found
+    raise iv.Empty
 
 
-@lru_cache(maxsize=64)
-def _costs(blocks: int, width: int, wanted: bytes) -> Array:
-    chosen = np.frombuffer(wanted, np.int32)
-    costs = np.zeros((blocks * width, 2 * len(chosen)))
-    costs[chosen.repeat(2), np.arange(costs.shape[1])] = [1.0, -1.0] * len(chosen)
-    return costs.reshape(blocks, width, -1)
+def certify(programs: Sequence[Program]) -> list[Certificate | None]:
+    """For programs with the same shapes and `wanted`. None is for one that no z fits."""
+    table, box, wanted, y = programs[0]
+    (blocks, height, _), width, parts, count = (
+        table.shape,
+        box.shape[1],
+        len(programs),
+        2 * len(wanted),
+    )
+    ys = [
+        p.y if p.y.shape == (blocks, height, count) else np.zeros((blocks, height, count))
+        for p in programs
+    ]
+    y = ys[0]
+    if parts > 1:
+        table, y = np.concatenate([each.table for each in programs]), np.concatenate(ys)
+    if not np.vdot(y, y) < _LARGEST_MULTIPLIER**2:
+        y = np.where(np.abs(y) < _LARGEST_MULTIPLIER, y, 0.0)
+    costs, columns, sides, signs, places = _indices(parts, blocks, width, wanted.tobytes())
+    sums = table.transpose(0, 2, 1) @ y
+    rest = costs - sums[:, 1 + width : -1]  # c - y A
+    rest[:-1] -= sums[1:, 1 : 1 + width]
+
+    # The terms that row i adds to a bound are at most |y_i| (|A_i| |z| + |b_i| + reach_i) in all,
+    # and c adds |c| |z|. A sum of n terms errs by at most n roundings of their total size, and
+    # none here has more terms than there are rows and columns. So these margins cover every
+    # rounding, twice over.
+    error = 2 * (blocks * (height + width) + 16) * iv.EPSILON
+    ends = np.concatenate([*[each.box for each in programs], _CONSTANTS], axis=None).reshape(-1, 2)
+    centre, radius = HALVES.dot(ends.T)
+    margin = (np.abs(centre) + radius + _UNDERFLOW) * error
+    margin[-1] = 1 + error
+    middle = (table @ centre.take(places)).reshape(parts, 1, -1)
+    reach = (np.abs(table) @ margin.take(places)).reshape(parts, 1, -1)
+
+    y, radius = y.reshape(parts, -1, count), radius[:-2].reshape(parts, 1, -1)
+    of_rows, of_box = np.abs(y), np.abs(rest).reshape(parts, -1, count)
+    rises = (reach @ of_rows + radius @ of_box - middle @ y).ravel()
+    most = centre.take(columns) * signs + rises + margin.take(columns)
+    ends.put(sides, np.fmin(most, ends.take(sides) * signs) * signs)  # a NaN leaves the old end
+
+    boxes = ends[:-2].reshape(parts, blocks, width, 2)
+    are_empty = (boxes[..., 0] > boxes[..., 1]).reshape(parts, -1).any(axis=1)
+    return [
+        None
+        if is_empty
+        else Certificate(boxes[k], programs[k], of_rows[k], reach[k], of_box[k], radius[k])
+        for k, is_empty in enumerate(np.ravel(are_empty).tolist())
+    ]
 
 
-@lru_cache(maxsize=64)
-def _places(blocks: int, width: int) -> NDArray[np.intp]:
-    """By block, the variable that each entry of a row multiplies. The last two are _CONSTANTS."""
-    places = np.arange(-1, blocks - 1)[:, None] * width + np.arange(-1, 2 * width + 1)
-    places[0, 1 : 1 + width], places[:, 0], places[:, -1] = -1, -2, -1
-    return np.asarray(places[:, :, None])
+class _Indices(NamedTuple):
+    costs: Array  # c, by block, column and cost
+    columns: NDArray[np.intp]  # of each part's costs in turn
+    sides: NDArray[np.intp]  # the end of the box that each of those bounds
+    signs: Array
+    places: NDArray[np.intp]  # by block, the variable that each entry of a row multiplies
+
+
+@lru_cache(maxsize=32)
+def _indices(parts: int, blocks: int, width: int, wanted: bytes) -> _Indices:
+    own = np.frombuffer(wanted, np.int32).repeat(2)
+    columns = (np.arange(parts)[:, None] * blocks * width + own).ravel()
+    signs = np.tile([1.0, -1.0], len(columns) // 2)
+    costs = np.zeros((parts * blocks * width, len(own)))
+    costs[columns, np.arange(len(columns)) % len(own)] = signs
+    places = np.arange(-1, parts * blocks - 1)[:, None] * width + np.arange(-1, 2 * width + 1)
+    places[::blocks, 1 : 1 + width], places[:, 0], places[:, -1] = -1, -2, -1  # _CONSTANTS
+    sides = 2 * columns + (signs > 0)
+    return _Indices(costs.reshape(-1, width, len(own)), columns, sides, signs, places[:, :, None])

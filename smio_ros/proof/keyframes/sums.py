@@ -7,12 +7,12 @@ import numpy as np
 from ...arithmetic import interval as iv
 from ...arithmetic.arrays import Array
 from ...arithmetic.interval import Box, Terms
-from ..belief import Belief, Past
+from ..belief import Belief, Keyframe, Past
 from ..choices import HasTime, Policy
 from ..system import System
 from .composition import Composer
 from .layout import Layout
-from .linear_program import LinearProgram
+from .linear_program import Program, certified
 from .relation import LARGEST, Relation, magnitudes_of
 
 _SOLVED_AT_EVERY_STEP = 8  # columns
@@ -29,8 +29,10 @@ class Sums:
         self._layout = layout = Layout(system)
         self._composer, self._policy = Composer(layout), policy
         self._column = {index: column for column, index in enumerate(layout.variables)}
-        self._program = LinearProgram(layout.width, policy.multipliers(layout.width))
-        self._known: tuple[Array, Relation, Box] | None = None  # whose boxes, L, and its bounds
+        self._proposer = policy.multipliers(layout.width)
+        self._known: tuple[Keyframe, Relation, Box] | None = (
+            None  # whose L it is, L, and its bounds
+        )
 
     def bounds(self, belief: Belief, sums: Sequence[Terms], has_time: HasTime) -> Box:
         layout, past = self._layout, belief.past
@@ -50,11 +52,12 @@ class Sums:
         else:
             wanted = Relation.of(slopes, exact, magnitudes)
         found = wanted.over(past.boxes[-1])
-        solved = self._known[1:] if self._known and self._known[0] is past.boxes else None
+        newest = past.keyframes[-1]
+        solved = self._known[1:] if self._known and self._known[0] is newest else None
         if (not solved or layout.width <= _SOLVED_AT_EVERY_STEP) and has_time():
             solved = self._solved(past, wanted, magnitudes, has_time)
             if not past.since:
-                self._known = past.boxes, *solved
+                self._known = newest, *solved
         if solved:
             known, bounds = solved
             rest = wanted.matrix[:, : len(magnitudes)] - known.matrix
@@ -76,8 +79,7 @@ class Sums:
         slopes[:, 0] = 0.0
         known = Relation.of(slopes, np.zeros(len(slopes)), magnitudes)
         bounds, room = known.over(past.boxes[-1]), min(width, layout.height)
-        table = np.array([keyframe.rows for keyframe in (*past.keyframes, past.keyframes[-1])])
-        table[0, : layout.own_rows] = 0.0
+        table = layout.table([*past.keyframes, past.keyframes[-1]])
         names = [*(keyframe.step for keyframe in past.keyframes), past.keyframes[-1].step + 1]
         mixed = np.flatnonzero(np.count_nonzero(slopes, axis=1) > 1)
         for first in range(0, len(mixed), room):
@@ -88,9 +90,9 @@ class Sums:
             table[-1, :count, 1 + width : 1 + width + count] = -np.eye(count)
             box[0, :count] = [bounds[row] for row in rows]
             columns = np.arange(count, dtype=np.int32) + len(past.keyframes) * width
-            found = self._program.bounds(
-                table, np.vstack((past.boxes, box)), columns, names, has_time
-            )
-            for row, side in zip(rows, found, strict=True):
-                bounds[row] = side
+            box = np.vstack((past.boxes, box))
+            y = self._proposer.propose(table, box, columns, names, has_time)
+            found = certified(Program(table, box, columns, y)).box[-1].tolist()
+            for row, (low, high) in zip(rows, found, strict=False):
+                bounds[row] = low, high
         return known, bounds

@@ -27,7 +27,7 @@ from .tally import Tally
 _MOST_CASES = 16  # beyond this, some groups are bounded after the others, and not with them
 
 Held = tuple[int, Doubtful]  # with the place of its keyframe
-Solve = Callable[[Array, Array], None]  # narrows the boxes by the table, or raises Empty
+Solve = Callable[[Array, Array], Array]  # the boxes, narrowed by the table. It may raise Empty.
 
 
 class Cases:
@@ -41,12 +41,14 @@ class Cases:
         contractor: Contractor,
         tallies: Sequence[Tally],
         time: float,
+        is_review: bool = False,
     ) -> None:
+        """A review has no new reading, and goes through the cases of every group again."""
         self._system, self._layout, self._time = system, layout, time
         self._composer, self._contractor = composer, contractor
         self.tallies = list(tallies)
         self.outliers: list[Outlier] = []
-        self._heard: set[int] = set()  # the groups that are read at this step
+        self._heard = {*range(len(tallies) * is_review)}  # the groups that are read at this step
 
     def admit(self, belief: Belief, thorough: bool) -> tuple[Doubtful, ...]:
         """Count this step's doubtful readings. Returns those that its box does not rule out."""
@@ -154,9 +156,7 @@ class Cases:
             raise iv.Empty
         if case and not (solve and not any(each.is_loose for _, each in case)):
             self._sweep(case, keyframes, boxes)
-        if solve:
-            solve(table, boxes)
-        return boxes
+        return solve(table, boxes) if solve else boxes
 
     def _sweep(self, case: list[Held], keyframes: Sequence[Keyframe], boxes: Array) -> None:
         """A box filter through the keyframes, for readings that no plane can stand for."""

@@ -1,7 +1,6 @@
 """The default method: one step, from the last belief to the next."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from typing import Protocol
 
 from ...arithmetic import interval as iv
@@ -10,6 +9,7 @@ from ..belief import Belief, StepData
 from ..choices import HasTime, Policy
 from ..flow.flow import Flow
 from ..keyframes.horizon import Horizon
+from ..keyframes.together import Work, together
 from ..learned.window import Window
 from ..planes.enclosure import enclose
 from ..system import System
@@ -21,7 +21,7 @@ from .wrapping import targets
 
 
 class Method(Protocol):
-    def step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Belief:
+    def step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Work[Belief]:
         """The belief after `last`, or the first from a box. Raises Empty on a contradiction."""
 
 
@@ -41,8 +41,8 @@ class HorizonMethod:
         static = {each.d for each in system.learned if each.unknown.static}
         self._sees_static = any(static & {*forms[0].function.variables} for forms in system.sensors)
 
-    def step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Belief:
-        belief = self._step(last, data, has_time)
+    def step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Work[Belief]:
+        belief = yield from self._step(last, data, has_time)
         if self._curved:
             belief.pause = max(0, last.pause - 1) if isinstance(last, Belief) else 0
             if self._system.is_read(data.readings):
@@ -50,7 +50,7 @@ class HorizonMethod:
                 belief.sectors = sectors.cut(self._system, belief, cuts)
         return belief
 
-    def _step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Belief:
+    def _step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Work[Belief]:
         system, horizon = self._system, self._horizon
         belief = begin(system, last, data)
         before = last if isinstance(last, Belief) else None
@@ -72,7 +72,8 @@ class HorizonMethod:
         belief.prior = belief.box.copy()
 
         if before and before.sectors:  # contract
-            belief.sectors = tuple(self._survivors(before.sectors, data, has_time))
+            found = together([self._step(each, data, has_time) for each in before.sectors])
+            belief.sectors = tuple(filter(None, found))
             sectors.narrow_to_hull(system, belief)
         trusted = data.readings
         if is_doubted := not self._doubted.isdisjoint(trusted):
@@ -87,17 +88,10 @@ class HorizonMethod:
         if not horizon:
             belief.to_learn = samples
         elif before and not system.is_read(data.readings):  # tighten, and offer to learn
-            horizon.pass_through(before, belief)
+            yield from horizon.pass_through(before, belief, has_time)
         else:
-            horizon.add_keyframe(before, belief, measured, is_doubted, samples, has_time)
+            yield from horizon.add_keyframe(before, belief, measured, is_doubted, samples, has_time)
         narrow_bursts(system, belief)
         for learned in system.learned:
             narrow_unknown(learned, belief, iv.WHOLE)
         return belief
-
-    def _survivors(
-        self, beliefs: Sequence[Belief], data: StepData, has_time: HasTime
-    ) -> Iterator[Belief]:
-        for last in beliefs:
-            with suppress(iv.Empty):
-                yield self._step(last, data, has_time)

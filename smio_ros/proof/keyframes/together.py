@@ -1,0 +1,33 @@
+"""Steps taken side by side, so that their linear programs are certified in the same calls."""
+
+from collections.abc import Generator, Sequence
+from typing import TypeVar
+
+from ...arithmetic import interval as iv
+from .linear_program import Certificate, Program, certify
+
+_Result = TypeVar("_Result")
+
+# Work that pauses at each linear program, and is sent the certificate, or None if nothing fits.
+Work = Generator[Program, Certificate | None, _Result]
+
+
+def together(works: Sequence[Work[_Result]]) -> list[_Result | None]:
+    """The result of each, or None if it raised Empty."""
+    results: list[_Result | None] = [None] * len(works)
+    answers: list[tuple[int, Certificate | None]] = list(enumerate([None] * len(works)))
+    while answers:
+        alike: dict[object, dict[int, Program]] = {}
+        for index, answer in answers:
+            try:
+                program = works[index].send(answer)
+                shape = program.table.shape, program.wanted.tobytes()
+                alike.setdefault(shape, {})[index] = program
+            except StopIteration as finished:
+                results[index] = finished.value
+            except iv.Empty:
+                pass
+        answers = []
+        for programs in alike.values():
+            answers += zip(programs, certify([*programs.values()]), strict=True)
+    return results
