@@ -16,8 +16,8 @@
 #define LANES 4
 #define NARROWEST 1e-5 /* of a row's span; a narrower row is widened, for the factorisation */
 #define NEGLIGIBLE 2e-3 /* of a row's reach: a smaller term is left out */
-#define GAP 3e-3       /* of the box's half-width: close enough to the best bound */
-#define FEASIBLE 0.02  /* of a row's reach */
+#define GAP 1e-2       /* of the box's half-width: close enough to the best bound */
+#define FEASIBLE 0.05  /* of a row's reach */
 #define TO_BOUNDARY 0.98
 
 typedef double Vector __attribute__((vector_size(8 * LANES)));
@@ -149,7 +149,7 @@ INLINE void solve(const Program *p, const int *wanted, const Vector *sign, int i
   Constraint *begin = p->constraint, *end = begin + count, *c;
   Vector one = ALL(1), best = one, infeasible = ALL(p->farthest), primal = ALL(0), dual = ALL(0);
   for (c = begin; c < end; c++) {
-    *c = (Constraint){.above = ALL(0.5 / count), .below = ALL(0.5 / count)};
+    *c = (Constraint){.above = ALL(4.0 / count), .below = ALL(4.0 / count)};
     if (c < begin + p->rows) c->residual = ALL(p->offset[c - begin]);
   }
   for (int iteration = 0; iteration < iterations; iteration++) {
@@ -177,11 +177,11 @@ INLINE void solve(const Program *p, const int *wanted, const Vector *sign, int i
       most = MAX(most, nearer);
       least = MAX(least, farther);
     }
-    Vector blocked = MAX(most, 1 + least), left = 1 - 1 / blocked;
+    Vector blocked = MAX(most, 1 + least), length = 1 / blocked, left = 1 - length;
     Vector target = left * left * left * gap / (2.0 * count);
     for (c = begin; c < end; c++) {
-      Vector bend_above = c->above * (c->dt * c->up - 1) * c->dt / blocked;
-      Vector bend_below = c->below * (c->dt * c->down + 1) * c->dt / blocked;
+      Vector bend_above = c->above * (c->dt * c->up - 1) * c->dt * length;
+      Vector bend_below = c->below * (c->dt * c->down + 1) * c->dt * length;
       c->d_above = (target + bend_above) * c->up;
       c->d_below = (target + bend_below) * c->down;
       c->pull = c->d_above - c->d_below;
