@@ -5,9 +5,10 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dger
 
 from ...arithmetic.arrays import Array
-from ...arithmetic.interval import Box, Interval
+from ...arithmetic.interval import Box, Interval, Terms
 
 UNIFORM = 1 / math.sqrt(12)  # the deviation of a uniform distribution, over its width
 _ROUNDING = 1e-12  # of a variance: the least that one reading may leave of it
@@ -27,18 +28,25 @@ def uniform(sides: Sequence[Interval]) -> Gaussian:
     return Gaussian([0.5 * (low + high) for low, high in sides], np.diag(deviations**2))
 
 
-def updated(prior: Gaussian, slopes: Array, surprise: float, variance: float) -> Gaussian:
+def updated(prior: Gaussian, slopes: Terms, surprise: float, variance: float) -> Gaussian:
     """After a reading that is `surprise` above what was expected, and has this `variance`."""
     mean, covariance, evidence = prior
-    shared = covariance.dot(slopes)
-    expected = float(shared.dot(slopes))
+    if not slopes:
+        return prior
+    (slope, index), *others = slopes
+    shared = covariance[index] if slope == 1.0 else slope * covariance[index]
+    for slope, index in others:
+        shared = shared + slope * covariance[index]
+    shares, expected = shared.tolist(), 0.0
+    for slope, index in slopes:
+        expected += slope * shares[index]
     total = expected + max(variance, _ROUNDING * expected)
     if not 0 < total < math.inf:
         return prior
     gain = surprise / total
     return Gaussian(
-        [value + gain * share for value, share in zip(mean, shared.tolist(), strict=True)],
-        covariance - shared[:, None] * shared / total,
+        [value + gain * shares[index] for index, value in enumerate(mean)],
+        dger(-1 / total, shared, shared, 1, 1, covariance),  # adds their product, in one call
         evidence - 0.5 * (min(gain * surprise, _ABSURD) + math.log(total)),
     )
 
@@ -58,10 +66,12 @@ def confined(estimate: Gaussian, box: Box, angles: Collection[int]) -> Gaussian:
         low, high = box[index]
         if not low <= mean[index] <= high:
             mean = near(mean, [0.5 * (low + high) for low, high in box], angles)
-    if not all(low <= value <= high for value, (low, high) in zip(mean, box, strict=False)):
-        # The covariance was too small by this much at least, so the next readings count for more.
-        move = np.array(moved := _nearest_in(box, estimate._replace(mean=mean))) - mean
-        mean, covariance = moved, covariance + move[:, None] * move
+    for index, value in enumerate(mean):
+        if not box[index][0] <= value <= box[index][1]:
+            # The covariance was too small by this much at least, so the next readings count more.
+            move = np.array(moved := _nearest_in(box, estimate._replace(mean=mean))) - mean
+            mean, covariance = moved, covariance + move[:, None] * move
+            break
     for index, variance in enumerate(covariance.diagonal().tolist()):
         low, high = box[index]
         if not 0 <= variance <= (high - low) ** 2:
@@ -88,5 +98,5 @@ def _nearest_in(box: Box, estimate: Gaussian) -> list[float]:
         if not outside:
             break
         _, index, miss = max(outside)
-        estimate = updated(estimate, np.eye(1, len(sides), index)[0], miss, 0.0)
+        estimate = updated(estimate, [(1.0, index)], miss, 0.0)
     return [min(high, max(low, x)) for x, (low, high) in zip(estimate.mean, sides, strict=True)]

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
 from ...arithmetic import interval as iv
 from ...arithmetic.exponential import integrals
@@ -43,10 +44,14 @@ class _Point(NamedTuple):
     values: list[float]
     deviations: list[float]
 
-    def move_to(self, estimate: Gaussian) -> None:
-        count, variances = len(estimate.mean), estimate.covariance.diagonal().tolist()
+    def move_to(self, estimate: Gaussian, is_curved: bool) -> None:
+        """Only the slopes of a curved function need the estimate's own deviations."""
+        count = len(estimate.mean)
         self.values[:count] = estimate.mean
-        self.deviations[:count] = [abs(variance) ** 0.5 for variance in variances]
+        if is_curved:
+            self.deviations[:count] = [
+                abs(v) ** 0.5 for v in estimate.covariance.diagonal().tolist()
+            ]
 
 
 class KalmanFilter:
@@ -66,6 +71,8 @@ class KalmanFilter:
             for each, x in states
         ]
         self._sensors = [(Tangent(forms[0].function, y.wrap), y.wrap) for forms, y in outputs]
+        self._curves = any(each.is_curved for each in self._dynamics)
+        self._sees_curves = any(each.is_curved for each, _ in self._sensors)
         equations = [*(x.next for x in model.states), *(y.value for y in model.outputs)]
         curved = {n for each in equations for _, t in each.terms if not t.name for n in t.names}
         self._curved = [index for index in self._angles if system.names[index] in curved]
@@ -118,6 +125,8 @@ class KalmanFilter:
         system = self._system
         if not system.is_read(data.readings):
             return []
+        if not (ignored or system.constraints):
+            return [*data.readings.items()]
         readings = {y: side for y, side in data.readings.items() if y not in ignored}
         for index in system.constraints.keys() & readings.keys():
             function, (low, high) = system.sensors[index][0].function, readings.pop(index)
@@ -183,46 +192,48 @@ class KalmanFilter:
     def _predicted(
         self, last: Gaussian, point: _Point, shocks: list[tuple[float, float, float]], box: Box
     ) -> Gaussian:
-        point.move_to(last)
+        point.move_to(last, self._curves)
         count, deviations = self._count, point.deviations
-        mean, slopes, noise = [], np.zeros((count, count)), np.zeros((count, len(deviations)))
+        mean, both = [], np.zeros((count, count + len(deviations)))  # the slopes, then the noise
         for row, (shift, deviation, kept) in enumerate(shocks):
             if row >= len(self._dynamics):
-                value, slopes[row, row] = kept * last.mean[row], kept
+                value, both[row, row] = kept * last.mean[row], kept
             elif found := self._dynamics[row].at(*point):
                 value, terms = found
                 for slope, index in terms:
                     if index < count:
-                        slopes[row, index] += slope
-                    else:
-                        noise[row, index] += slope * deviations[index]
+                        both[row, index] = slope
+                    elif deviations[index]:
+                        both[row, count + index] = slope * deviations[index]
             else:
                 low, high = iv.ZERO if row in self._rates else box[row]
                 value, shift, deviation = 0.0, 0.5 * (low + high), UNIFORM * (high - low)
             mean.append(value + shift)
-            noise[row, row] = deviation
+            both[row, count + row] = deviation
         if self._rates:  # so far those rows are derivatives, which are integrated as if linear
             dt, rows = point.values[self._system.dt], self._is_rate
-            solved = integrals(slopes * self._among_rates, (dt, dt))
+            solved = integrals(both[:, :count] * self._among_rates, (dt, dt))
             gain = (solved.gain * self._among_rates if solved else 0) + np.diag(1 - rows)
-            slopes, noise = gain.dot(slopes) + np.diag(rows), gain.dot(noise)
+            both = gain.dot(both) + np.eye(*both.shape) * rows[:, None]
             mean = (gain.dot(mean) + rows * last.mean).tolist()
-        covariance = slopes.dot(last.covariance).dot(slopes.T) + noise.dot(noise.T)
-        return Gaussian(mean, 0.5 * (covariance + covariance.T), last.evidence)
+        weighted = both.copy()
+        weighted[:, :count] = both[:, :count].dot(last.covariance)
+        half = dgemm(0.5, weighted, both, 0.0, None, 0, 1)  # weighted @ both.T / 2
+        return Gaussian(mean, half + half.T, last.evidence)
 
     def _corrected(
         self, estimate: Gaussian, point: _Point, readings: list[tuple[int, Interval]]
     ) -> Gaussian:
-        point.move_to(estimate)
+        point.move_to(estimate, self._sees_curves)
         count = self._count
         for output, (low, high) in readings:
             tangent, is_angle = self._sensors[output]
             point.values[:count] = estimate.mean
             if found := tangent.at(*point):
-                slopes, variance = np.zeros(count), (UNIFORM * (high - low)) ** 2
+                slopes, variance = [], (UNIFORM * (high - low)) ** 2
                 for slope, index in found[1]:
                     if index < count:
-                        slopes[index] += slope
+                        slopes.append((slope, index))
                     else:
                         variance += (slope * point.deviations[index]) ** 2
                 surprise = 0.5 * (low + high) - found[0]

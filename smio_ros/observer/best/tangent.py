@@ -19,10 +19,10 @@ class Tangent:
         self._constant = float(expression.constant)
         curved = [(weight, term) for weight, term in expression.terms if not term.name]
         self._curved = Function(combine(curved), positions) if curved else None
-        self._is_angle = is_angle
+        self._is_angle, self.is_curved = is_angle, bool(curved)
 
     def at(self, point: list[float], deviations: Sequence[float]) -> tuple[float, Terms] | None:
-        """None where it is undefined. A variable may have two slopes, which add up."""
+        """None where it is undefined."""
         value, slopes = self._constant, self._linear
         for weight, index in slopes:
             value += weight * point[index]
@@ -31,13 +31,16 @@ class Tangent:
                 centre = curved.value(point)
             except (ValueError, ArithmeticError):
                 return None
-            value, slopes = value + centre, slopes.copy()
+            value, totals = value + centre, {index: weight for weight, index in slopes}
             for index in curved.variables:
                 here = point[index]
                 if step := (here + _STEP * deviations[index]) - here:
                     point[index] = here + step
-                    slopes.append((self._rise(curved, point, centre) / step, index))
+                    totals[index] = (
+                        totals.get(index, 0.0) + self._rise(curved, point, centre) / step
+                    )
                     point[index] = here
+            slopes = [(slope, index) for index, slope in totals.items()]
         return (value, slopes) if math.isfinite(value) else None
 
     def _rise(self, curved: Function, point: list[float], centre: float) -> float:
