@@ -44,17 +44,17 @@ class Learner:
         elif self.active and samples:
             # Where readings are few, the first samples may be all that there will be for long.
             # They are used at once, and taken back if they are dropped.
-            early = [len(window.stamps) < QUARANTINE for window in self.windows]
-            self._learn(stamp, [s if now else None for s, now in zip(samples, early, strict=True)])
-            later = [None if now else s for s, now in zip(samples, early, strict=True)]
+            later = samples.copy()
+            for n, window in enumerate(self.windows):
+                if len(window.stamps) < QUARANTINE and (sample := samples[n]):
+                    window.add(sample, stamp)
+                    later[n] = None
             self._waiting.append((stamp, later))
             if len(self._waiting) > QUARANTINE:
-                self._learn(*self._waiting.popleft())
-
-    def _learn(self, stamp: int, samples: list[Sample | None]) -> None:
-        for window, sample in zip(self.windows, samples, strict=True):
-            if sample:
-                window.add(sample, stamp)
+                stamp, samples = self._waiting.popleft()
+                for n, sample in enumerate(samples):
+                    if sample:
+                        self.windows[n].add(sample, stamp)
 
     def distrust(self) -> None:
         """Drop what is waiting, and take nothing until the horizon has passed this step."""

@@ -38,7 +38,8 @@ class LeastWorthFirst:
         slot = count = len(envelope.samples)
         others = envelope.limits
         if count:
-            others = envelope.best(_centre(sample))
+            below, above, _ = envelope.cones(_centre(sample))
+            others = tightest(below, above)
             worth = max(lower - others[0], others[1] - upper)
             adds = worth > _ROUNDING * (upper - lower)
             if is_repeat and not adds:
@@ -50,7 +51,7 @@ class LeastWorthFirst:
                     return None
             if adds:
                 own, _, floor, ceiling, _ = self._rows if slot < count else self._records[:, :count]
-                distance = own - envelope.cones(_centre(sample))[0]
+                distance = own - below
                 np.maximum(floor, lower - distance, out=floor)
                 np.minimum(ceiling, upper + distance, out=ceiling)
         self._records[:, slot] = lower, upper, *others, self._admitted

@@ -41,9 +41,9 @@ class SpacingByShare(NamedTuple):
 
     def to_drop(self, keyframes: Sequence[Keyframe]) -> list[int]:
         older = len(keyframes) - 1
+        if older > _FEWEST and self.far_enough and not keyframes[0].doubtful:
+            return [0, 1] if older > _FEWEST + 1 and not keyframes[1].doubtful else [0]
         doubted = [bool(keyframe.doubtful) for keyframe in keyframes]
-        if older > _FEWEST and self.far_enough and not doubted[0]:
-            return [0, 1] if older > _FEWEST + 1 and not doubted[1] else [0]
         is_dense = not self.rarity and self.horizon <= Settings.horizon
         most = min(self.horizon, _MOST_IF_DENSE) if is_dense else self.horizon
         if older <= max(most, min(sum(doubted), Settings.horizon)):
@@ -118,13 +118,16 @@ class SpacingByShare(NamedTuple):
         If so, older readings can add little. A bias, which hardly moves, is never renewed.
         """
         share = (_RENEWED if keyframes[-1].relation else _RENEWED_IF_DENSE) * self.horizon
-        noises = solved.program.table[:, : self.layout.states, -1].sum(axis=0).tolist()
-        pairs = zip(noises, belief.box, strict=False)
-        return all(2 * noise >= share * (high - low) for noise, (low, high) in pairs)
+        noises = np.add.reduce(solved.program.table[:, : self.layout.states, -1]).tolist()
+        for noise, (low, high) in zip(noises, belief.box, strict=False):
+            if not 2 * noise >= share * (high - low):
+                return False
+        return True
 
     def _shares_in(self, solved: Certificate, count: int) -> list[float]:
         """What each keyframe's box, and its own rows, added to the newest one's bounds."""
-        box, (table, _, wanted, _), of_rows, reach, of_box, radius = solved
+        box, (table, _, wanted, _), terms, place = solved
+        of_rows, reach, of_box, radius = (each[place] for each in terms)
         widths = [high - low + 1e-30 for low, high in box.reshape(-1, 2)[wanted[:count]].tolist()]
         weights = 1 / np.array(widths).repeat(2)
         shares = (of_box[:, : len(weights)] @ weights * radius).reshape(len(table), -1).sum(axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arithmetic import interval as iv
 from ...arithmetic.arrays import Array, Columns
-from ...arithmetic.interval import Interval
+from ...arithmetic.interval import Box
 from ..belief import Belief, Doubtful, Keyframe, Past, Sample
 from ..choices import HasTime, Policy
 from ..outliers.cases import Cases
@@ -106,8 +106,7 @@ class Horizon:
             doubtful = cases.admit(belief, has_time())
             keyframes = tuple(map(cases.still_open, keyframes))
         newest = Keyframe(step, layout.gaps(belief.data), rows, relation, samples, doubtful)
-        keyframes, boxes = self._thinned([*keyframes, newest], past)
-        boxes[-1] = layout.sides(belief.box)
+        keyframes, boxes = self._thinned([*keyframes, newest], past, layout.sides(belief.box))
         sampled = past.spacing.to_sample(keyframes) if samples else None
         if not (isinstance(sampled, int) and 0 <= sampled < len(keyframes)):
             sampled = None
@@ -140,13 +139,9 @@ class Horizon:
         has_time: HasTime,
     ) -> Work[tuple[Array, Certificate | None]]:
         """New boxes, by the linear program or by one for each case, and the last certificate."""
-        estimated, names = self._layout.estimated, [each.step for each in keyframes]
-        chosen = tuple([j for j in estimated if j in asked] or estimated)
+        table, names = self._layout.table(keyframes), [each.step for each in keyframes]
         leaving = cases.leaving(keyframes) if cases else ()
-        wanted, table = (
-            self._wanted(len(keyframes), chosen, sampled, leaving),
-            self._layout.table(keyframes),
-        )
+        wanted = self._wanted(len(keyframes), tuple(asked), sampled, leaving)
         propose, found = self._proposer.propose, None
         if not cases:
             found = yield Program(
@@ -165,11 +160,12 @@ class Horizon:
         return boxes, found
 
     def _columns_to_bound(
-        self, count: int, chosen: tuple[int, ...], sampled: int | None, leaving: tuple[int, ...]
+        self, count: int, asked: tuple[int, ...], sampled: int | None, leaving: tuple[int, ...]
     ) -> Columns:
         """The newest keyframe's estimate, what the samples are made of, and what doubtful readings
         see at the keyframes that they are `leaving`."""
         layout = self._layout
+        chosen = [index for index in layout.estimated if index in asked] or layout.estimated
         wanted = [(count - 1, index) for index in chosen]
         if sampled is not None:
             wanted += [(sampled, learned.h) for learned in self._system.learned]
@@ -181,18 +177,24 @@ class Horizon:
         columns = [k * layout.width + layout.column[j] for k, j in dict.fromkeys(wanted)]
         return np.array(columns, np.int32)
 
-    def _thinned(self, keyframes: list[Keyframe], past: Past) -> tuple[tuple[Keyframe, ...], Array]:
-        """Those that are kept, and their boxes, with room for the newest's.
+    def _thinned(
+        self, keyframes: list[Keyframe], past: Past, newest: Box
+    ) -> tuple[tuple[Keyframe, ...], Array]:
+        """Those that are kept, and their boxes.
 
         Dropping only forgets: the one after is tied to the one before, or is the first.
         """
-        dropped, kept = past.spacing.to_drop(keyframes), list(range(len(keyframes)))
-        places = [k for k in kept[:-1] if k in dropped]
-        for count, k in reversed(list(enumerate(places))):
-            if k > count:  # or else all before it go too
-                keyframes[k + 1] = self._bridged(keyframes, past.boxes, k)
-            del keyframes[k], kept[k]
-        return tuple(keyframes), past.boxes.take(kept, axis=0, mode="clip")
+        older, first = range(len(keyframes) - 1), 0
+        places = {int(k) for k in past.spacing.to_drop(keyframes) if k in older}
+        while first in places:
+            first += 1
+        boxes = past.boxes[first : len(older)]
+        if bridged := sorted(places, reverse=True)[: len(places) - first]:
+            boxes = boxes.take([k - first for k in older if k not in places], axis=0)
+        for k in bridged:
+            keyframes[k + 1] = self._bridged(keyframes, past.boxes, k)
+            del keyframes[k]
+        return tuple(keyframes[first:]), np.concatenate((boxes, [newest]))
 
     def _bridged(self, keyframes: list[Keyframe], boxes: Array, dropped: int) -> Keyframe:
         """The keyframe after the dropped one, tied to the one before it."""
@@ -209,22 +211,16 @@ class Horizon:
         self, keyframe: Keyframe, boxes: Array, place: int
     ) -> list[Sample | None]:
         """A keyframe's samples, narrowed by all that has been heard since."""
-        layout = self._layout
-
-        def narrowed(side: Interval, at: int, index: int) -> Interval:
-            column = layout.column[index]
-            return iv.meet(side, (boxes.item(at, column, 0), boxes.item(at, column, 1)))
-
-        samples: list[Sample | None] = []
-        for learned, sample in zip(self._system.learned, keyframe.samples, strict=True):
-            if sample:
+        column, samples = self._layout.column, keyframe.samples.copy()
+        for n, learned in enumerate(self._system.learned):
+            if sample := samples[n]:
                 # A dynamic unknown takes the arguments of the step before, if that is a keyframe.
-                at = place - (not learned.unknown.static)
-                known = learned.unknown.static or (at >= 0 and not keyframe.relation)
-                arguments = [
-                    narrowed(side, at, index) if known and index in self._steady else side
-                    for side, index in zip(sample.arguments, learned.arguments, strict=True)
-                ]
-                sample = Sample(arguments, narrowed(sample.value, place, learned.h))
-            samples.append(sample)
+                at, arguments = place - (not learned.unknown.static), sample.arguments.copy()
+                if learned.unknown.static or (at >= 0 and not keyframe.relation):
+                    for axis, index in enumerate(learned.arguments):
+                        if index in self._steady:
+                            side = boxes[at, column[index]].tolist()
+                            arguments[axis] = iv.meet(arguments[axis], side)
+                value = iv.meet(sample.value, boxes[place, column[learned.h]].tolist())
+                samples[n] = Sample(arguments, value)
         return samples

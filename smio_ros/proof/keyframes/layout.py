@@ -106,9 +106,9 @@ class Layout:
         return np.array(cells).reshape(self.height, self._length)
 
     def table(self, keyframes: Sequence[Keyframe]) -> Array:
-        table = np.array([keyframe.rows for keyframe in keyframes])
-        table[0, : self.own_rows] = 0.0  # they speak of a keyframe that is gone
-        return table
+        table = np.concatenate([keyframe.rows for keyframe in keyframes])
+        table[: self.own_rows] = 0.0  # they speak of a keyframe that is gone
+        return table.reshape(-1, self.height, self._length)
 
     def rows_of_sensors(self, measured: Sequence[Target], box: Box, thorough: bool) -> Array | None:
         """The last rows of a step alone. None if no output has one."""

@@ -41,10 +41,10 @@ class Certificate(NamedTuple):
 
     box: Array
     program: Program
-    of_rows: Array  # by row and cost: the size of its multiplier
-    reach: Array
-    of_box: Array  # the same by column
-    radius: Array
+    # For all that were certified together: the sizes of the rows' multipliers, the rows' reach,
+    # and the same for the box. This program's are at `place`.
+    terms: tuple[Array, Array, Array, Array]
+    place: int
 
 
 def certified(program: Program) -> Certificate:
@@ -57,19 +57,17 @@ def certified(program: Program) -> Certificate:
 def certify(programs: Sequence[Program]) -> list[Certificate | None]:
     """For programs with the same shapes and `wanted`. None is for one that no z fits."""
     table, box, wanted, y = programs[0]
-    (blocks, height, _), width, parts, count = (
-        table.shape,
-        box.shape[1],
-        len(programs),
-        2 * len(wanted),
-    )
-    ys = [
-        p.y if p.y.shape == (blocks, height, count) else np.zeros((blocks, height, count))
-        for p in programs
-    ]
-    y = ys[0]
+    (blocks, height, _), width, parts = table.shape, box.shape[1], len(programs)
+    count, boxes = 2 * len(wanted), [box.reshape(-1, 2), _CONSTANTS]
+    if any(each.y.shape != (blocks, height, count) for each in programs):
+        return certify([each._replace(y=np.zeros((blocks, height, count))) for each in programs])
     if parts > 1:
-        table, y = np.concatenate([each.table for each in programs]), np.concatenate(ys)
+        tables, each_box, _, ys = zip(*programs, strict=True)
+        table, y, boxes[0] = (
+            np.concatenate(tables),
+            np.concatenate(ys),
+            np.concatenate(each_box).reshape(-1, 2),
+        )
     if not np.vdot(y, y) < _LARGEST_MULTIPLIER**2:
         y = np.where(np.abs(y) < _LARGEST_MULTIPLIER, y, 0.0)
     costs, columns, sides, signs, places = _indices(parts, blocks, width, wanted.tobytes())
@@ -82,7 +80,7 @@ def certify(programs: Sequence[Program]) -> list[Certificate | None]:
     # none here has more terms than there are rows and columns. So these margins cover every
     # rounding, twice over.
     error = 2 * (blocks * (height + width) + 16) * iv.EPSILON
-    ends = np.concatenate([*[each.box for each in programs], _CONSTANTS], axis=None).reshape(-1, 2)
+    ends = np.concatenate(boxes)
     centre, radius = HALVES.dot(ends.T)
     margin = (np.abs(centre) + radius + _UNDERFLOW) * error
     margin[-1] = 1 + error
@@ -93,15 +91,15 @@ def certify(programs: Sequence[Program]) -> list[Certificate | None]:
     of_rows, of_box = np.abs(y), np.abs(rest).reshape(parts, -1, count)
     rises = (reach @ of_rows + radius @ of_box - middle @ y).ravel()
     most = centre.take(columns) * signs + rises + margin.take(columns)
-    ends.put(sides, np.fmin(most, ends.take(sides) * signs) * signs)  # a NaN leaves the old end
+    most = np.fmin(most, ends.take(sides) * signs) * signs  # a NaN leaves the old end
+    ends.put(sides, most)
 
-    boxes = ends[:-2].reshape(parts, blocks, width, 2)
-    are_empty = (boxes[..., 0] > boxes[..., 1]).reshape(parts, -1).any(axis=1)
+    found, terms = most.tolist(), (of_rows, reach, of_box, radius)
+    empty = {n // count for n in range(0, len(found), 2) if found[n] < found[n + 1]}
+    narrowed = ends[:-2].reshape(parts, blocks, width, 2)
     return [
-        None
-        if is_empty
-        else Certificate(boxes[k], programs[k], of_rows[k], reach[k], of_box[k], radius[k])
-        for k, is_empty in enumerate(np.ravel(are_empty).tolist())
+        None if k in empty else Certificate(narrowed[k], programs[k], terms, k)
+        for k in range(parts)
     ]
 
 
