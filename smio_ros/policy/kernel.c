@@ -16,7 +16,7 @@
 #define LANES 4
 #define NARROWEST 1e-5 /* of a row's span; a narrower row is widened, for the factorisation */
 #define NEGLIGIBLE 2e-3 /* of a row's reach: a smaller term is left out */
-#define GAP 1e-2       /* of the box's half-width: close enough to the best bound */
+#define GAP 6e-3       /* of the width that is left: close enough to the best bound */
 #define FEASIBLE 0.05  /* of a row's reach */
 #define TO_BOUNDARY 0.98
 
@@ -213,9 +213,10 @@ INLINE void solve(const Program *p, const int *wanted, const Vector *sign, int i
     for (int lane = 0; lane < LANES; lane++) {
       c = begin + p->rows + wanted[lane];
       double reached = (*sign)[lane] * (c->t[lane] + primal[lane] * c->dt[lane]);
+      double width = fmax(best[lane] + best[lane ^ 1], 0.01);
       /* Below -1, the bound has left the box: the rows contradict each other. */
       done &= best[lane] <= -2 || bound[lane] != bound[lane] ||
-              (infeasible[lane] < FEASIBLE && best[lane] - reached < GAP);
+              (infeasible[lane] < FEASIBLE && best[lane] - reached < GAP * width);
     }
     if (done) return;
   }
