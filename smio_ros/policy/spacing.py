@@ -22,9 +22,7 @@ _FIRST_SHARE, _IDLE_SHARE = 0.3, 0.1  # what a new keyframe, and any, may yet ad
 _OLDEST = 2.0  # stands for the gap that the oldest would leave, over its age
 _MEMORY = 0.75
 _COST_OF_A_TURN, _MOST_TURNS = 10_000, 8  # that cost is about a millisecond
-_COST_IN_A_SECOND = (
-    6e6  # where a sensor is slow, a turn may take about a third of a step's own time
-)
+_COST_IN_A_SECOND = 5e6  # where a sensor is slow, a turn may take a quarter of a step's time
 
 _NONE: Mapping[int, int] = MappingProxyType({})
 
@@ -69,12 +67,11 @@ class SpacingByShare(NamedTuple):
         gap = newest - keyframes[-2].step if len(keyframes) > 1 else 1
         if gap < turns:
             return variables[step % turns :: turns] if step - newest < turns else ()
-        # All have a turn before the next reading. Those that are carried on come first, and another
-        # leads each time, since the first turn alone says which keyframes to keep.
-        size = -(-len(variables) // turns)
-        carried = [j for j in layout.variables[: layout.carried] if j in variables]
-        lead = newest // gap * size % (len(carried) or 1)
-        order = [*carried[lead:], *carried[:lead], *(j for j in variables if j not in carried)]
+        # All have a turn before the next reading. Those that need it most come first, and another
+        # of them leads each time, since the first turn alone says which keyframes to keep.
+        size, unread = -(-len(variables) // turns), layout.unread
+        lead = newest // gap % (len(unread) or 1)
+        order = [*unread[lead:], *unread[:lead], *(j for j in variables if j not in unread)]
         return order[(step - newest) * size :][:size]
 
     def to_sample(self, keyframes: Sequence[Keyframe]) -> int | None:

@@ -45,6 +45,11 @@ class Layout:
         self.doubted = sorted(seen & self.column.keys())  # what doubtful outputs see
         self.estimated += [burst.smooth for burst in system.bursts.values()]
 
+        read = {f[0].function.variables[0] for f in system.sensors if f[0].function.expression.name}
+        read |= {burst.smooth for index, burst in system.bursts.items() if index in read}
+        # Later steps rest on these, and no sensor narrows them by itself.
+        self.unread = [index for index in carried if index in self.estimated and index not in read]
+
         self._noisy = [e.d for e in system.learned if e.h != e.d and e.d not in self._folded]
         tied = [(each.d, each.h) for each in system.learned if each.d in self._noisy]
         tied += [(index, burst.smooth) for index, burst in system.bursts.items()]
