@@ -129,6 +129,10 @@ class Stepper:
         history.add(span, result, parts.memory, self.parts.size)
         return result
 
+    def use_late_data(self) -> None:
+        """As far as the share and the time budget allow, so that the next step need not."""
+        self._go_back(self._deadline())
+
     def catch_up(self) -> None:
         """Use all late data now, however long that takes."""
         self._credit = NEVER
@@ -222,7 +226,7 @@ class Stepper:
 
     def predict(self, stamp: int, inputs: Mapping[str, Promise] | None = None) -> Estimate:
         """Bounds at a later stamp, for any inputs in their ranges or as promised."""
-        self._go_back(self._deadline())
+        self.use_late_data()
         result = self._forecast.at(self.parts, self._present.result, stamp, inputs or {})
         return Estimate(self.system, *result, withdrawn=self.reporter.withdrawn_for > 0)
 

@@ -155,6 +155,8 @@ class StepLoop:
             stream, may_step = self._stream, time.perf_counter() > self._waiting_until
             if stepped := may_step and stream.is_ready(self._now()):
                 self._step(stream)
+            elif may_step and not stream.backlog:
+                self._stepper.use_late_data()
             if not (stepped and stream.backlog):
                 self._hurrying, self._idle_at = False, time.perf_counter()
         if jumps := self._stream.clock_jumps - self._clock_jumps:
