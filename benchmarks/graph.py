@@ -85,7 +85,10 @@ class Graph:
         while not holds():
             if time.monotonic() > deadline:
                 raise TimeoutError("\n".join(process.output for process in self._processes))
-            self._executor.spin_once(timeout_sec=0.02)
+            self.spin_once(0.02)
+
+    def spin_once(self, seconds: float) -> None:
+        self._executor.spin_once(timeout_sec=seconds)
 
     def spin_for(self, seconds: float) -> None:
         until = time.monotonic() + seconds

@@ -12,8 +12,11 @@ from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import JointState
 
 from smio_ros import load_model
+from smio_ros.logs.bags.bag_log import TRUTH_TOPIC
+from smio_ros.model.types import Model
 from smio_ros.msg import IntervalEstimate
-from smio_ros.ros.messages import fill
+from smio_ros.ros.messages import converted, message_class
+from smio_ros.simulation.composer import MessageComposer
 from smio_ros.simulation.plant import Plant
 
 from . import Measure
@@ -21,20 +24,17 @@ from .graph import Graph
 from .steps import observer_timer
 
 _SECONDS = 30
+Sent = list[tuple[str, Any]]  # the messages of one step, each with its topic
 
 
-def _messages(name: str, count: int) -> Iterator[JointState]:
-    """Each signal of the model reads one joint's position, velocity or effort."""
-    model = load_model(name)
-    places = {signal.name: signal.source.field[:-1].split("[") for signal in model.signals}
-    joints = list(dict.fromkeys(joint for _, joint in places.values()))
-    for now, inputs, outputs, _ in itertools.islice(Plant(model), count):
-        values = {tuple(places[name]): value for name, value in (inputs | outputs).items()}
-        fields = {
-            field: [values[field, joint] for joint in joints]
-            for field in ("position", "velocity", "effort")
-        }
-        yield fill(JointState(name=joints), fields, round((1 + now) * 1e9))
+def _messages(model: Model, count: int) -> Iterator[Sent]:
+    composer = MessageComposer(model)
+    for row in itertools.islice(Plant(model), count):
+        yield [
+            (topic, converted(composer.builder.build(kind, fields), message_class(kind)))
+            for topic, kind, fields in composer.messages(row, round((1 + row.time) * 1e9))
+            if topic != TRUTH_TOPIC
+        ]
 
 
 def latency() -> Measure:
@@ -51,7 +51,7 @@ def latency() -> Measure:
             ),
             (graph.listen(JointState, "/pong"), graph.publisher(JointState, "/ping")),
         ]
-        for message in _messages("joint", 1600):
+        for ((_, message),) in _messages(load_model("joint"), 1600):
             for (replies, publisher), taken in zip(paths, times, strict=False):
                 time.sleep(0.002)
                 start = time.perf_counter()
@@ -66,18 +66,51 @@ def latency() -> Measure:
     return label, (node - plain) / echo, f"({node:.0f} - {plain:.0f}) / {echo:.0f} µs"
 
 
-def rate(name: str, hertz: int) -> Measure:
-    messages = list(_messages(name, hertz * _SECONDS))
+def _played(name: str, steps: list[Sent], hertz: int, timed: bool) -> tuple[int, int, list[float]]:
+    """The steps with no estimate, those that were hurried, and if `timed`, each one's latency."""
+    sent_at: dict[int, float] = {}
+    latencies: list[float] = []
+
+    def note(estimate: Any) -> None:
+        latencies.append(time.perf_counter() - sent_at[_stamp_of(estimate)])
+
     with Graph() as graph:
         graph.smio("node", name)
-        graph.listen(IntervalEstimate, "/smio/estimate", 1)  # with no subscriber, none is built
+        # With no subscriber, no estimate is built.
+        graph.node.create_subscription(
+            IntervalEstimate, "/smio/estimate", note, 100 if timed else 1
+        )
         reports: list[Any] = graph.listen(DiagnosticArray, "/diagnostics", 1)
-        publisher = graph.publisher(JointState, "/joint_states")
+        kinds = {topic: type(message) for step in steps for topic, message in step}
+        publishers = {topic: graph.publisher(kind, topic) for topic, kind in kinds.items()}
         start = time.perf_counter()
-        for count, message in enumerate(messages):
-            time.sleep(max(0.0, start + count / hertz - time.perf_counter()))
-            publisher.publish(message)
+        for count, step in enumerate(steps):
+            while (left := start + count / hertz - time.perf_counter()) > 0:
+                graph.spin_once(left) if timed else time.sleep(left)
+            for topic, message in step:
+                sent_at.setdefault(_stamp_of(message), time.perf_counter())
+                publishers[topic].publish(message)
         graph.spin_for(2)
     values = {pair.key: pair.value for pair in reports[-1].status[0].values}
-    label = f"messages without an estimate: the {name} at {hertz} Hz for {_SECONDS} s"
-    return label, len(messages) - int(values["steps"]), f"{values['hurried']} steps hurried"
+    return len(sent_at) - int(values["steps"]), int(values["hurried"]), latencies
+
+
+def _stamp_of(message: Any) -> int:
+    return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+
+
+def rate(name: str, hertz: int) -> Measure:
+    steps = list(_messages(load_model(name), hertz * _SECONDS))
+    dropped, hurried, _ = _played(name, steps, hertz, timed=False)
+    label = f"% of steps hurried over DDS: the {name} at {hertz} Hz for {_SECONDS} s"
+    return label, 100 * hurried / len(steps), f"{dropped} dropped"
+
+
+def punctuality(name: str) -> Measure:
+    model = load_model(name)
+    hertz = round(1 / model.step)
+    steps = list(_messages(model, hertz * _SECONDS))
+    dropped, hurried, latencies = _played(name, steps, hertz, timed=True)
+    label = f"% of estimates within two periods over DDS: {name} at {hertz} Hz for {_SECONDS} s"
+    share = 100 * sum(each <= 2 * model.step for each in latencies) / len(steps)
+    return label, share, f"{dropped} dropped, {hurried} hurried, slowest {max(latencies):.3f} s"
