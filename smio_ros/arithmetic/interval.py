@@ -34,8 +34,12 @@ class Empty(Exception):
 
 
 def meet(x: Interval, y: Interval) -> Interval:
-    lower = y[0] if y[0] > x[0] else x[0]
-    upper = y[1] if y[1] < x[1] else x[1]
+    lower, upper = x
+    low, high = y
+    if low > lower:
+        lower = low
+    if high < upper:
+        upper = high
     if lower > upper:
         raise Empty
     return lower, upper

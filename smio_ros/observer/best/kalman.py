@@ -80,6 +80,7 @@ class KalmanFilter:
         self._bursts = [(row, x.burst) for row, x in enumerate(model.states) if x.burst]
         self._middles = [0.5 * (low + high) for low, high in system.limits]
         self._deviations = [UNIFORM * (high - low) for low, high in system.limits]
+        self._scratch = _Point(self._middles.copy(), self._deviations.copy())
 
     def start(self, last: Guess | None, data: StepData, box: Box) -> Guess:
         """All is as uncertain as the box. What `last` had is kept where the box allows it."""
@@ -155,13 +156,14 @@ class KalmanFilter:
         return inputs
 
     def _point(self, inputs: list[Held], dt: float) -> _Point:
-        values, deviations = self._middles.copy(), self._deviations.copy()
+        """It is filled in afresh each time: the places that change are all written."""
+        values, deviations = point = self._scratch
         for position, (value, deviation, steps) in zip(self._system.inputs, inputs, strict=True):
             # A held value has the same error at each step, so n steps have n**2 times its variance.
             values[position] = value
             deviations[position] = deviation * math.sqrt(2 * steps - 1) if steps else deviation
         values[self._system.dt], deviations[self._system.dt] = dt, 0.0
-        return _Point(values, deviations)
+        return point
 
     def _shocks(
         self, data: StepData, belief: Belief, box: Box, dt: float

@@ -126,17 +126,14 @@ class Envelope:
             piece, box = self.breaks.locate(box) or (math.nan, box)  # NaN equals no piece
         centres, radii = [], []
         for axis, (constant, circular) in enumerate(self._axes):
-            side = angles.centred(box[axis]) if circular else box[axis]
-            centre, radius = self._scaled_side(side, constant)
-            centres.append(centre)
-            radii.append(radius)
+            centre, radius = iv.centre_and_radius(
+                angles.centred(box[axis]) if circular else box[axis]
+            )
+            # The radius is enlarged by more than all the rounding of a distance from this centre.
+            radius += self._error * (radius + abs(centre))
+            centres.append(constant * centre)
+            radii.append(constant * radius + _UNDERFLOW)
         return piece, centres, radii, 0.0 if self._squares else sum(radii)
-
-    def _scaled_side(self, side: Interval, constant: float) -> tuple[float, float]:
-        """The radius is enlarged by more than all the rounding of a distance from this centre."""
-        centre, radius = iv.centre_and_radius(side)
-        radius += self._error * (radius + abs(centre))
-        return constant * centre, constant * radius + _UNDERFLOW
 
     def put(self, slot: int, sample: Sample) -> None:
         """Replace the sample in a slot, or append one if the slot is the next free one."""

@@ -42,12 +42,16 @@ class HorizonMethod:
         self._sees_static = any(static & {*forms[0].function.variables} for forms in system.sensors)
 
     def step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Work[Belief]:
+        return (self._step_in_sectors if self._curved else self._step)(last, data, has_time)
+
+    def _step_in_sectors(
+        self, last: Belief | Box, data: StepData, has_time: HasTime
+    ) -> Work[Belief]:
         belief = yield from self._step(last, data, has_time)
-        if self._curved:
-            belief.pause = max(0, last.pause - 1) if isinstance(last, Belief) else 0
-            if self._system.is_read(data.readings):
-                cuts, belief.pause = self._policy.cuts(belief, self._curved)
-                belief.sectors = sectors.cut(self._system, belief, cuts)
+        belief.pause = max(0, last.pause - 1) if isinstance(last, Belief) else 0
+        if self._system.is_read(data.readings):
+            cuts, belief.pause = self._policy.cuts(belief, self._curved)
+            belief.sectors = sectors.cut(self._system, belief, cuts)
         return belief
 
     def _step(self, last: Belief | Box, data: StepData, has_time: HasTime) -> Work[Belief]:

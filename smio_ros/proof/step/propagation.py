@@ -61,8 +61,7 @@ def _settle(
     system: System, belief: Belief, value: Interval, plane: Plane, smooth: Plane | None
 ) -> None:
     """Keep the state in its range, or an angle centred."""
-    index, box, offset = len(belief.dynamics), belief.box, plane.offset
-    turns = 0
+    index, box, turns = len(belief.dynamics), belief.box, 0
     if index not in system.wrapped:
         box[index] = iv.meet(value, system.limits[index])
     elif angles.fills_circle(value):
@@ -72,8 +71,9 @@ def _settle(
         return
     else:
         turns = angles.turns_to_centre(value)
-        box[index], offset = angles.turned(value, turns), angles.turned(offset, turns)
-    belief.dynamics.append(Plane(plane.terms, offset))
+        box[index] = angles.turned(value, turns)
+        plane = Plane(plane.terms, angles.turned(plane.offset, turns))
+    belief.dynamics.append(plane)
     if smooth:
         place = system.bursts[index].smooth
         box[place] = angles.turned(box[place], turns)
