@@ -84,7 +84,7 @@ class Parts:
                 guesses.append(self._follow(index, [share], verdicts[-1], goes_on))
             if earlier:
                 verdicts = list(map(_with_fault_of, earlier, verdicts))
-        return self._with_derived(Findings(self._parts, verdicts, data, guesses), has_time)
+        return self._findings(verdicts, data, guesses, has_time)
 
     def foresee(self, steps: Iterable[StepData]) -> Findings:
         """Take at least one step with no reading. Put `memory` back afterwards."""
@@ -93,14 +93,17 @@ class Parts:
             shares, goes_on = list(map(part.share_of, future)), supervisor.started
             verdicts.append(supervisor.foresee(shares))
             guesses.append(self._follow(index, shares, verdicts[-1], goes_on))
-        return self._with_derived(Findings(self._parts, verdicts, future[-1], guesses), always)
+        return self._findings(verdicts, future[-1], guesses, always)
 
-    def _with_derived(self, findings: Findings, has_time: HasTime) -> Findings:
-        return (
-            findings._replace(derived=self._derived(findings, has_time))
-            if self._derived
-            else findings
-        )
+    def _findings(
+        self, verdicts: list[Verdict], data: StepData, guesses: list[Guess], has_time: HasTime
+    ) -> Findings:
+        """They hold no keyframes, so that estimates which a program keeps stay small."""
+        derived = self._derived(verdicts, data, has_time) if self._derived else ()
+        for index, (box, full, *rest) in enumerate(verdicts):
+            judged = Belief(full.data, full.box, prior=full.prior, outliers=full.outliers)
+            verdicts[index] = Verdict._make((box, judged, *rest))
+        return Findings(self._parts, verdicts, data, guesses, derived)
 
     def _follow(self, index: int, steps: list[StepData], verdict: Verdict, goes_on: bool) -> Guess:
         """Take the filter through the steps that led to a verdict. Nothing is passed back."""

@@ -152,13 +152,15 @@ def test_keeping_fewer_memories_changes_no_number(monkeypatch):
     assert sum(thinned.costs) > sum(whole.costs)
 
 
-def test_the_history_of_a_large_model_keeps_to_its_limit(monkeypatch):
+def test_the_history_and_the_estimates_of_a_large_model_stay_small(monkeypatch):
     monkeypatch.setattr("smio_ros.observer.history._MOST_BYTES", 4 * 2**20)
     observer, times = Observer(ring(24)), (k / 1000 for k in itertools.count())
     observer.step(next(times), outputs={"y": 0.0})
     tracemalloc.start()
-    for time in itertools.islice(times, 600):  # each belief holds a seventh of a megabyte
-        observer.step(time)
-    held, _ = tracemalloc.get_traced_memory()
+    # Each belief holds a seventh of a megabyte, so all of them would take 80.
+    estimates = [observer.step(time) for time in itertools.islice(times, 600)]
+    with_estimates, _ = tracemalloc.get_traced_memory()
+    estimates.clear()
+    history, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert 2**20 < held < 4 * 2**20
+    assert 2**20 < history < 4 * 2**20 and with_estimates < 16 * 2**20
