@@ -65,7 +65,8 @@
     # The most solver iterations for each bound. Less is faster and wider, and never wrong.
     # iterations: 36
 
-    # Seconds that a step may take before it returns the wider bounds that it has. 0: no limit.
+    # Seconds that an estimate may take, going back for late data included, before it goes out
+    # with the wider bounds that it has. 0: no limit.
     # time_budget: 0.0
 
     # Samples kept for each learned unknown.

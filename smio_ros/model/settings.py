@@ -26,7 +26,7 @@ class Settings:
     window: int = _setting(500, "samples kept for each learned unknown", 1, 100_000)
     learning: bool = _setting(True, "learn the unknowns; false freezes what has been learned")
     iterations: int = _setting(36, "solver effort for each bound", 1, 10_000)
-    time_budget: float = _setting(0.0, "seconds that a step may take; 0 for no limit", 0, 3600)
+    time_budget: float = _setting(0.0, "seconds for each estimate; 0 for no limit", 0, 3600)
     restart_after: int = _setting(10, "faulty steps before a restart from the ranges", 1, 10**6)
     recover_after: int = _setting(20, "agreeing steps before the status is OK again", 1, 10**6)
     relearn_after: int = _setting(
