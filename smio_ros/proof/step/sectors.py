@@ -62,7 +62,7 @@ def cut(system: System, belief: Belief, cuts: Cuts | None) -> tuple[Belief, ...]
     counts = [int(count) if count in range(1, MOST_SECTORS + 1) else 1 for count in cuts.counts]
     if len(counts) != len(wholes) or sum(counts) > MOST_SECTORS:
         return ()
-    pieces = (_split(each, cuts.angle, n) for each, n in zip(wholes, counts, strict=True))
+    pieces = (_split(each, int(cuts.angle), n) for each, n in zip(wholes, counts, strict=True))
     return tuple(chain.from_iterable(pieces))
 
 
