@@ -117,7 +117,9 @@ class Stepper:
 
     def _step(self, history: History, span: Span, has_time: HasTime) -> Result:
         parts = self._taker
-        stamp, steps, outputs, restarts = self.ledger.take(span, parts.started)
+        has_holes = history is not self._history or self._gathered < span[2]
+        without = self._miscounted() if has_holes else ()
+        stamp, steps, outputs, restarts = self.ledger.take(span, parts.started, without)
         if restarts:
             parts.restart()
         if history is self._history:
@@ -128,6 +130,12 @@ class Stepper:
         result = Result(stamp, findings, outputs)
         history.add(span, result, parts.memory, self.parts.size)
         return result
+
+    def _miscounted(self) -> list[str]:
+        """A group's outliers are limited among readings in a row. So once one of its readings is
+        left out, the later ones must wait too, or two outliers could seem too close together."""
+        groups = (group.outputs for group in self.system.outlier_groups)
+        return [name for names in groups if self.ledger.late.intersection(names) for name in names]
 
     def use_late_data(self) -> None:
         """As far as the share and the time budget allow, so that the next step need not."""
@@ -157,6 +165,8 @@ class Stepper:
         self._rewind(since)
         if self._retake(history, passed, _LEAST, self._credit, deadline):
             self._present = history
+            if not self.is_behind:
+                self.ledger.late.clear()
         else:
             self._mend_stand_in(unsound, deadline)
         self._move_to(self._present)

@@ -1,7 +1,7 @@
 """Every accepted reading under its own stamp. A step's data are a function of this alone."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import reduce
 from statistics import fmean
 from typing import TypeVar
@@ -41,6 +41,7 @@ class Ledger:
         self.last: Span | None = None  # the last step
         self.passed = LONG_AGO  # the first stamp after it
         self.floor = LONG_AGO  # no step before this stamp can be taken again
+        self.late: set[str] = set()  # outputs that came after their steps, until all are used
         self.skipped: dict[str, int] = {}  # beats that inputs missed, until they are told
         self.inputs = {u.name: InputTrack(u, self.timeline, self.revision) for u in model.inputs}
         self._noise_of = dict(zip(self.inputs, self._widest.inputs, strict=True))
@@ -83,7 +84,9 @@ class Ledger:
                 if latest >= start and track.between(start, end):
                     cause = cause or Cause.DUPLICATE
                 track.insert(reading)
-                changes |= is_late and (latest > stamp or track.nearest(span) is reading)
+                if is_late and (latest > stamp or track.nearest(span) is reading):
+                    changes = True
+                    self.late.add(name)
         if is_news and stamp >= self.floor:
             index = bisect_right(stamps, stamp)
             stamps.insert(index, stamp)
@@ -124,9 +127,11 @@ class Ledger:
             return min(pace, fmean(gaps)) if len(gaps) >= RUN else pace
         return pace
 
-    def take(self, span: Span, goes_on: bool) -> tuple[int, list[StepData], Values, bool]:
-        """Move on to the next span with messages. Returns its stamp, the steps that lead there,
-        the outputs' values there, and whether the gap was too long to bridge."""
+    def take(
+        self, span: Span, goes_on: bool, without: Collection[str] = ()
+    ) -> tuple[int, list[StepData], Values, bool]:
+        """Move on to the next span with messages, `without` some outputs. Returns its stamp, the
+        steps that lead there, the outputs' values, and whether the gap was too long to bridge."""
         timeline, last = self.timeline, self.last if goes_on else None
         spans, dt, restarts = [span], self._system.any_dt, False
         read_dt = dt
@@ -144,7 +149,7 @@ class Ledger:
         if read_dt is not dt:
             noises = self._system.noises(read_dt)._replace(estimated=noises.estimated)
         for each in spans:
-            step, values = self._step(last, each, dt, read_dt, noises)
+            step, values = self._step(last, each, dt, read_dt, noises, without)
             steps.append(step)
             last = each
         self.last, self.passed = span, span[2]
@@ -161,11 +166,21 @@ class Ledger:
         return time if is_fast else min(given, key=lambda each: abs(each - time))
 
     def _step(
-        self, last: Span | None, span: Span, dt: Interval, read_dt: Interval, noises: Noises
+        self,
+        last: Span | None,
+        span: Span,
+        dt: Interval,
+        read_dt: Interval,
+        noises: Noises,
+        without: Collection[str],
     ) -> tuple[StepData, Values]:
         system, given, seen = self._system, [], span[1]
         for index, (name, output) in enumerate(self._outputs.items()):
-            if output.stamps[-1] >= span[0] and (reading := output.nearest(span)):
+            if (
+                output.stamps[-1] >= span[0]
+                and name not in without
+                and (reading := output.nearest(span))
+            ):
                 given.append((index, name, reading, output.shift))
                 seen = reading.stamp if reading.stamp > seen else seen
         box, impossible, noises = self._inputs_at(span, seen, read_dt, noises)

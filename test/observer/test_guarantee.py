@@ -17,11 +17,12 @@ from support import assert_sound, example, late_widths, run, simulated
 from support.chaos import Chaos
 from support.plant import plant_rows
 from support.random_models import random_model
+from support.streams import under_load
 
 
-def assert_envelopes_hold(model, observer, rows):
+def assert_envelopes_hold(model, learned, rows):
     rng = random.Random(0)
-    for name, envelope in observer.learned.items():
+    for name, envelope in learned.items():
         truth = model.simulation.unknowns[name]
         h = Function(truth, {argument: n for n, argument in enumerate(envelope.arguments)})
         for row in rows[::3]:
@@ -39,7 +40,7 @@ def check(seed, steps=50, sparse=False, **settings):
     rows = plant_rows(model.text, steps, seed, extreme=seed % 2)
     observer = Observer(model, **settings)
     assert_sound(model, run(model, rows, observer), rows)
-    assert_envelopes_hold(model, observer, rows)
+    assert_envelopes_hold(model, observer.learned, rows)
     return model, observer
 
 
@@ -52,6 +53,17 @@ def test_the_default_method_with_eviction(seed):
 @pytest.mark.parametrize("seed", range(400, 416))
 def test_slow_sensors_and_bursts(seed):
     check(seed, steps=70, sparse=True, horizon=(20, 4, 2, 0)[seed % 8 // 2])
+
+
+@pytest.mark.parametrize("seed", range(700, 712))
+def test_late_readings_under_load(seed, monkeypatch):
+    model, rng = random_model(seed, sparse=seed % 2), random.Random(seed)
+    rows = plant_rows(model.text, 50, seed, extreme=seed % 4 < 2)
+    delay = rng.choice([lambda: 1.0, lambda: rng.uniform(0, 1.5), lambda: rng.choice([0, 0, 0, 1])])
+    late = under_load(monkeypatch, model, rows, delay, window=8)
+    assert_sound(model, late.estimates, rows)
+    assert_envelopes_hold(model, late.stepper.learner.envelopes(), rows)
+    assert late.drops == {}
 
 
 @pytest.mark.parametrize("seed", range(500, 530))

@@ -24,6 +24,7 @@ from support import (
 from support.chaos import Chaos
 from support.plant import plant_rows
 from support.random_models import random_model
+from support.streams import under_load
 
 CART = """period: 0.1
 states: {x: {range: [-99, 99], next: x + dt*v, noise: 0.01}}
@@ -64,7 +65,7 @@ def spoiled(model, rows, rng):
     return rows
 
 
-def check(seed, steps=45, **settings):
+def check(seed, steps=45, run=run, **settings):
     rng, model = random.Random(seed), random_model(seed, sparse=seed % 3 == 0)
     names = [output.name for output in model.outputs]
     rng.shuffle(names)
@@ -82,6 +83,11 @@ def check(seed, steps=45, **settings):
 @pytest.mark.parametrize("seed", range(600, 620))
 def test_outliers_at_their_worst(seed):
     check(seed, steps=35, horizon=(30, 30, 3, 0)[seed % 4], window=8)
+
+
+@pytest.mark.parametrize("seed", [630, 633, 636, 1062])
+def test_late_outliers_under_load(seed, monkeypatch):
+    check(seed, run=lambda *given: under_load(monkeypatch, *given, lambda: 0.8).estimates)
 
 
 @pytest.mark.parametrize("seed", range(620, 624))

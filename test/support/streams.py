@@ -59,6 +59,21 @@ class Replayed:
         self.missed = [e.time for e, truth in scored if self.summary.missed(e, truth)]
 
 
+def under_load(monkeypatch, model, rows, delay, **settings):
+    """A run whose outputs come `delay()` seconds late, with as little time and memory for going
+    back and for solving as a large model at a high rate has."""
+    for name, value in {
+        "observer.stepper._MOST_SAVED": 6,
+        "observer.history._MOST_BYTES": 10**6,
+        "policy.spacing._COST_OF_A_TURN": 100,
+        "policy.spacing._COST_IN_A_SECOND": 0,
+    }.items():
+        monkeypatch.setattr(f"smio_ros.{name}", value)
+    sent = packets(rows, lambda name: "in" if name in rows[0].inputs else "out")
+    sent = [p._replace(arrival=p.arrival + round(1e9 * delay()) * bool(p.outputs)) for p in sent]
+    return Run(model, sent, max_delay=0, max_latency=3, **settings)
+
+
 def changed(sent, topic, at, **changes):
     stamp = START + round(at * 1e9)
     return [p._replace(**changes) if (p.topic, p.stamp) == (topic, stamp) else p for p in sent]
