@@ -149,7 +149,7 @@ INLINE void solve(const Program *p, const int *wanted, const Vector *sign, int i
   Constraint *begin = p->constraint, *end = begin + count, *c;
   Vector one = ALL(1), best = one, infeasible = ALL(p->farthest), primal = ALL(0), dual = ALL(0);
   for (c = begin; c < end; c++) {
-    *c = (Constraint){.above = ALL(4.0 / count), .below = ALL(4.0 / count)};
+    *c = (Constraint){.above = ALL(5.0 / count), .below = ALL(5.0 / count)};
     if (c < begin + p->rows) c->residual = ALL(p->offset[c - begin]);
   }
   for (int iteration = 0; iteration < iterations; iteration++) {
