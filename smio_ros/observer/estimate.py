@@ -177,7 +177,7 @@ class Estimate:
         for part, guess in zip(self._findings.parts, self._findings.guesses, strict=True):
             own = joined(guess.bank, part.system.wrapped).covariance
             whole[... if part.is_whole else np.ix_(part.estimated, part.estimated)] = own
-        return whole
+        return 0.5 * (whole + whole.T)  # rounding leaves the filter's a little lopsided
 
     @cached_property
     def covariance(self) -> Array:

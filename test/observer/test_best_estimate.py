@@ -21,6 +21,7 @@ def assert_well_formed(estimates):
     for e in estimates:
         assert np.all(e.lower <= e.best) and np.all(e.best <= e.upper)
         assert np.isfinite(e.covariance).all() and np.all(e.covariance.diagonal() >= 0)
+        assert np.array_equal(e.covariance, e.covariance.T)
 
 
 def drive(observer, seconds, yaw=2.0, parks_at=math.inf, fix_error=lambda t: 0.0):

@@ -5,7 +5,6 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dgemm
 
 from ...arithmetic import interval as iv
 from ...arithmetic.exponential import integrals
@@ -220,8 +219,8 @@ class KalmanFilter:
             mean = (gain.dot(mean) + rows * last.mean).tolist()
         weighted = both.copy()
         weighted[:, :count] = both[:, :count].dot(last.covariance)
-        half = dgemm(0.5, weighted, both, 0.0, None, 0, 1)  # weighted @ both.T / 2
-        return Gaussian(mean, half + half.T, last.evidence)
+        covariance = weighted.dot(both.T)
+        return Gaussian(mean, 0.5 * (covariance + covariance.T), last.evidence)
 
     def _corrected(
         self, estimate: Gaussian, point: _Point, readings: list[tuple[int, Interval]]

@@ -58,16 +58,12 @@ def certify(programs: Sequence[Program]) -> list[Certificate | None]:
     """For programs with the same shapes and `wanted`. None is for one that no z fits."""
     table, box, wanted, y = programs[0]
     (blocks, height, _), width, parts = table.shape, box.shape[1], len(programs)
-    count, boxes = 2 * len(wanted), [box.reshape(-1, 2), _CONSTANTS]
+    count = 2 * len(wanted)
     if any(each.y.shape != (blocks, height, count) for each in programs):
         return certify([each._replace(y=np.zeros((blocks, height, count))) for each in programs])
     if parts > 1:
-        tables, each_box, _, ys = zip(*programs, strict=True)
-        table, y, boxes[0] = (
-            np.concatenate(tables),
-            np.concatenate(ys),
-            np.concatenate(each_box).reshape(-1, 2),
-        )
+        tables, boxes, _, ys = zip(*programs, strict=True)
+        table, box, y = np.concatenate(tables), np.concatenate(boxes), np.concatenate(ys)
     if not np.vdot(y, y) < _LARGEST_MULTIPLIER**2:
         y = np.where(np.abs(y) < _LARGEST_MULTIPLIER, y, 0.0)
     costs, columns, sides, signs, places = _indices(parts, blocks, width, wanted.tobytes())
@@ -80,7 +76,7 @@ def certify(programs: Sequence[Program]) -> list[Certificate | None]:
     # none here has more terms than there are rows and columns. So these margins cover every
     # rounding, twice over.
     error = 2 * (blocks * (height + width) + 16) * iv.EPSILON
-    ends = np.concatenate(boxes)
+    ends = np.concatenate((box.reshape(-1, 2), _CONSTANTS))
     centre, radius = HALVES.dot(ends.T)
     margin = (np.abs(centre) + radius + _UNDERFLOW) * error
     margin[-1] = 1 + error
@@ -95,6 +91,7 @@ def certify(programs: Sequence[Program]) -> list[Certificate | None]:
     ends.put(sides, most)
 
     found, terms = most.tolist(), (of_rows, reach, of_box, radius)
+    # Each upper end is followed by its lower end.
     empty = {n // count for n in range(0, len(found), 2) if found[n] < found[n + 1]}
     narrowed = ends[:-2].reshape(parts, blocks, width, 2)
     return [
