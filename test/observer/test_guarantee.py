@@ -104,7 +104,7 @@ def test_a_loaded_model(seed, tmp_path):
     second = Observer(model, learned=load_learned(tmp_path / "learned.json", model), window=10)
     rows = simulated(model, 30, seed + 1, "extreme")
     assert_sound(model, run(model, rows, second), rows)
-    assert_envelopes_hold(model, second, rows)
+    assert_envelopes_hold(model, second.learned, rows)
 
 
 def one_iteration(monkeypatch, calls):
