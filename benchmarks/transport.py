@@ -13,6 +13,7 @@ from sensor_msgs.msg import JointState
 
 from smio_ros import load_model
 from smio_ros.logs.bags.bag_log import TRUTH_TOPIC
+from smio_ros.messages.stamps import nanoseconds
 from smio_ros.model.types import Model
 from smio_ros.msg import IntervalEstimate
 from smio_ros.ros.messages import converted, message_class
@@ -72,7 +73,7 @@ def _played(name: str, steps: list[Sent], hertz: int, timed: bool) -> tuple[int,
     latencies: list[float] = []
 
     def note(estimate: Any) -> None:
-        latencies.append(time.perf_counter() - sent_at[_stamp_of(estimate)])
+        latencies.append(time.perf_counter() - sent_at[nanoseconds(estimate.header.stamp)])
 
     with Graph() as graph:
         graph.smio("node", name)
@@ -88,15 +89,11 @@ def _played(name: str, steps: list[Sent], hertz: int, timed: bool) -> tuple[int,
             while (left := start + count / hertz - time.perf_counter()) > 0:
                 graph.spin_once(left) if timed else time.sleep(left)
             for topic, message in step:
-                sent_at.setdefault(_stamp_of(message), time.perf_counter())
+                sent_at.setdefault(nanoseconds(message.header.stamp), time.perf_counter())
                 publishers[topic].publish(message)
         graph.spin_for(2)
     values = {pair.key: pair.value for pair in reports[-1].status[0].values}
     return len(sent_at) - int(values["steps"]), int(values["hurried"]), latencies
-
-
-def _stamp_of(message: Any) -> int:
-    return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
 
 
 def rate(name: str, hertz: int) -> Measure:

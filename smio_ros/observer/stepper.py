@@ -3,7 +3,8 @@
 Going back has a share of the steps, so late data are gathered until it can be afforded. If it
 cannot be finished at once, the history is left behind, and catches up a little at each step.
 Meanwhile the estimates come from a stand-in: the history as it was, carried on without the late
-data. Leaving out a reading only widens a bound, so both are sound. A wrong input never waits.
+data. Leaving out a reading only widens a bound, so both are sound. Outliers need more care, which
+`_miscounted` takes. A wrong input never waits.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -157,7 +158,8 @@ class Stepper:
         since = unsound = self._read_revision()
         history = self._history
         if self._present is history:
-            if not self._credit < history.steps_since(self._gathered) <= _MOST_SAVED:
+            depth = history.steps_since(self._gathered)
+            if depth <= self._credit or depth > _MOST_SAVED:  # or else it saves up
                 since = min(since, self._gathered)
             if since >= passed:
                 return False

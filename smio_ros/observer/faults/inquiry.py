@@ -42,10 +42,8 @@ class Inquiry(NamedTuple):
             if not (untried and has_time()):
                 break
             data = _lacking(system, steps[taken], untried[0])
-            belief, taken = (
-                attempt(method, belief or system.starting_box(None), data, has_time),
-                taken + 1,
-            )
+            belief = attempt(method, belief or system.starting_box(None), data, has_time)
+            taken += 1
             if taken == len(steps) or not belief:
                 suspects += untried[0] if belief else ()
                 untried, taken, belief = untried[1:], 0, None

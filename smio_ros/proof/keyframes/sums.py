@@ -27,12 +27,11 @@ class Sums:
 
     def __init__(self, system: System, policy: Policy) -> None:
         self._layout = layout = Layout(system)
-        self._composer, self._policy = Composer(layout), policy
+        self._composer = Composer(layout)
         self._column = {index: column for column, index in enumerate(layout.variables)}
         self._proposer = policy.multipliers(layout.width)
-        self._known: tuple[Keyframe, Relation, Box] | None = (
-            None  # whose L it is, L, and its bounds
-        )
+        # The keyframe that was last solved for, its L, and the bounds on L z.
+        self._known: tuple[Keyframe, Relation, Box] | None = None
 
     def bounds(self, belief: Belief, sums: Sequence[Terms], has_time: HasTime) -> Box:
         layout, past = self._layout, belief.past

@@ -48,7 +48,8 @@ class Cases:
         self._composer, self._contractor = composer, contractor
         self.tallies = list(tallies)
         self.outliers: list[Outlier] = []
-        self._heard = {*range(len(tallies) * is_review)}  # the groups that are read at this step
+        # The groups that are read at this step.
+        self._heard: set[int] = set(range(len(tallies))) if is_review else set()
 
     def admit(self, belief: Belief, thorough: bool) -> tuple[Doubtful, ...]:
         """Count this step's doubtful readings. Returns those that its box does not rule out."""
