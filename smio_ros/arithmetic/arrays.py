@@ -5,3 +5,4 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Columns = NDArray[np.int32]
+Mask = NDArray[np.bool_]

@@ -123,6 +123,18 @@ class Learners:
             for learner in self._learners:
                 learner.listens = True
 
+    @contextmanager
+    def before(self, stamp: int) -> Iterator[None]:
+        """Hides the samples from a stamp on. So a step that is taken again rests on no later data,
+        and stays true when those prove wrong."""
+        for window in self.windows:
+            window.hidden_since = stamp
+        try:
+            yield
+        finally:
+            for window in self.windows:
+                window.hidden_since = None
+
     def envelopes(self) -> dict[str, Envelope]:
         """Copies, which later steps leave alone."""
         return {window.envelope.name: window.envelope.copy() for window in self.windows}

@@ -227,7 +227,8 @@ class Stepper:
             if taken >= least and not (taken < most and deadline.is_early()):
                 return False
             taken, self._credit = taken + 1, self._credit - 1
-            result = self._step(history, span, deadline.has_time)
+            with self.learner.before(span[0]):
+                result = self._step(history, span, deadline.has_time)
             if not self._corrects and self.reporter.note_retaken(span[1], result):
                 self.learner.forget_since(result.stamp)  # no sample is taken from around a fault
         return True

@@ -94,6 +94,28 @@ simulation: {inputs: {u: "0.3*sign(t - 0.95)"}, unknowns: {d: 0}}"""
         assert sample.value[0] <= 0 <= sample.value[1]
 
 
+def test_a_step_that_is_taken_again_uses_no_sample_that_a_later_input_misled():
+    """A push from step 70 on is first learned as d. Step 50 is taken again before it is heard."""
+    model = model_of(
+        """period: 0.01
+states: {x: {range: [-9, 9], next: x + dt*(u + d), noise: 1.0e-6}}
+inputs: {u: {range: [-1, 1], sent: on_change}}
+unknowns: {d: {range: [-2, 2], lipschitz: {x: 0.01}}}
+outputs: {fine: {value: x, noise: 1.0e-4}, coarse: {value: x, noise: 5}}"""
+    )
+
+    def at(step, arrives, name, value):
+        values = ({name: value}, {}) if name == "u" else ({}, {name: value})
+        return Packet(name, START + step * 10**7, START + arrives * 10**7, *values)
+
+    sent = [at(k, 100 if k == 50 else k, "coarse", 0.0) for k in range(150)]
+    sent += [at(k, k, "fine", 0.01 * (k - 70)) for k in range(70, 150)]
+    sent += [at(0, 0, "u", 0.0), at(70, 110, "u", 1.0)]
+    estimates = Run(model, sent, max_delay=0, max_latency=1).estimates
+    assert estimates[105].lower[1] > 0.9 and not any(each.fault for each in estimates)
+    assert all(-0.01 < each.lower[1] <= 0 <= each.upper[1] < 0.01 for each in estimates[112:])
+
+
 def test_of_two_late_values_in_one_tick_the_second_counts_though_the_first_is_the_held_one():
     def sent(name, milliseconds, arrival, value):
         sides = ({name: value}, {}) if name == "u" else ({}, {name: value})

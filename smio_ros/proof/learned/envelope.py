@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arithmetic import angles
 from ...arithmetic import interval as iv
-from ...arithmetic.arrays import Array
+from ...arithmetic.arrays import Array, Mask
 from ...arithmetic.interval import Box, Interval
 from ...errors import SmioError, suggest
 from ...model.types import Lipschitz, Model, Unknown
@@ -80,15 +80,17 @@ class Envelope:
                 "Check its Lipschitz constant and range, and learn it again."
             ) from None
 
-    def over(self, box: Box) -> Interval:
+    def over(self, box: Box, hidden: Mask | None = None) -> Interval:
         """Bounds on h over a box of arguments. Raises Empty if the samples disagree."""
         if not self.samples:
             return self.limits
-        return iv.meet(self.best(box), self.limits)
+        return iv.meet(self.best(box, hidden), self.limits)
 
-    def best(self, box: Box) -> Interval:
-        """The best lower and the best upper bound of any sample. They may cross."""
+    def best(self, box: Box, hidden: Mask | None = None) -> Interval:
+        """The best lower and the best upper bound of any sample not `hidden`. They may cross."""
         below, above, spare = self.cones(box)
+        if hidden is not None:
+            below[hidden], above[hidden] = -inf, inf
         lower, upper = tightest(below, above)
         # Each was rounded to nearest when its distance was added, and is again now.
         lower, upper = nextafter(lower, -inf) - spare, nextafter(upper, inf) + spare

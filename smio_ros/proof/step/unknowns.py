@@ -44,7 +44,7 @@ class Unknowns:
     ) -> None:
         learned, window = self._each[n]
         envelope, arguments = window.envelope, [at[i] for i in learned.arguments]
-        value = envelope.over(arguments)
+        value = window.over(arguments)
         if changes is not None and envelope.breaks.exist:
             earlier = belief.origin if learned.unknown.static else last and last.origin
             before = earlier and [earlier[i] for i in learned.arguments]
