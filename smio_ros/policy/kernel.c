@@ -16,7 +16,7 @@
 #define LANES 4
 #define NARROWEST 1e-5 /* of a row's span; a narrower row is widened, for the factorisation */
 #define NEGLIGIBLE 2e-3 /* of a row's reach: a smaller term is left out */
-#define GAP 6e-3       /* of the width that is left: close enough to the best bound */
+#define GAP 1.5e-3     /* of the width that is left: close enough to the best bound */
 #define FEASIBLE 0.05  /* of a row's reach */
 #define TO_BOUNDARY 0.98
 
