@@ -78,10 +78,11 @@ class Parts:
             earlier, verdicts, guesses = verdicts, [], []
             shares = [(supervisor, part.share_of(data)) for part, supervisor in self._pairs]
             beliefs = together([each.attempt(share, has_time) for each, share in shares])
+            go_on = [supervisor.started for supervisor in self._supervisors]
             for index, (supervisor, share) in enumerate(shares):
-                goes_on = supervisor.started
                 verdicts.append(supervisor.step(stamp, share, beliefs[index], has_time))
-                guesses.append(self._follow(index, [share], verdicts[-1], goes_on))
+            for index, (_, share) in enumerate(shares):  # in a row, while their code is in cache
+                guesses.append(self._follow(index, [share], verdicts[index], go_on[index]))
             if earlier:
                 verdicts = list(map(_with_fault_of, earlier, verdicts))
         return self._findings(verdicts, data, guesses, has_time)
