@@ -20,9 +20,10 @@ from ..timing.timeline import LATEST_TIME, SECOND
 from .diagnostics import Diagnostics
 from .parameters import Parameters
 from .predictions import Predictions
+from .receiver_clock import ReceiverClock
 from .static_frames import static_frames
 from .subscriber import Subscriber
-from .wait_set import WaitSet, waiting
+from .wait_set import WaitSet
 
 _SLICE = 0.02  # seconds of work before timers and services get their turn
 _SHED_AT = 4  # times max_lag
@@ -49,7 +50,7 @@ class StepLoop:
         self._diagnostics = diagnostics
         self._publish = publish
         self._max_lag = parameters["max_lag"]
-        self._clock = node.get_clock()
+        self._clock = ReceiverClock(node, parameters["queue_size"], resources)
         self._stream: Stream | None = None
         self._taken_at: deque[float] = deque(maxlen=2 * MOST_PENDING)  # by the wall clock
         self._idle_at = 0.0
@@ -94,21 +95,16 @@ class StepLoop:
         self._publish(estimate)
         self._diagnostics.record(estimate)
 
-    def _now(self) -> int:
-        return (
-            int(self._clock.now().nanoseconds) if self._clock.ros_time_is_active else time.time_ns()
-        )
-
     def _lose(self, subscriber: Subscriber, count: int) -> None:
         if stream := self._stream:
             stream.drops.add(Cause.LOST, subscriber.name, count)
             stream.lose(s.name for s in subscriber.decoder.signals if isinstance(s, Input))
 
-    def _receive(self, subscriber: Subscriber, message: Any) -> None:
+    def _receive(self, subscriber: Subscriber, message: Any, received: int) -> None:
         if self._stream is None:
             return
         try:
-            packets = subscriber.decoder.decode(message, self._now())
+            packets = subscriber.decoder.decode(message, self._clock.at(received))
         except SmioError as error:
             subscriber.report(str(error))
             return
@@ -141,35 +137,40 @@ class StepLoop:
             return False
         for subscriber in self.subscribers:
             subscriber.follow_graph()
-        own = {each.subscription: each for each in self.subscribers if each.subscription}
+        own = {each.subscription: each.receive for each in self.subscribers if each.subscription}
         if not self._wait_set or self._wait_set.subscriptions != list(self._node.subscriptions):
             self._wait_set = WaitSet(self._node, own)
-        until, stepped = time.perf_counter() + _SLICE, True
+        until, stepped, wait_set = time.perf_counter() + _SLICE, True, self._wait_set
         while (left := until - time.perf_counter()) > 0:
             if self._predictions:
-                left = min(left, self._predict(self._predictions, self._stream))
-            self._wait_set.wait(0 if stepped and self._stream.backlog else left)
-            for subscription, subscriber in own.items():
-                for message, info in waiting(subscription):
-                    subscriber.receive(message, info)
+                left = min(left, self._predict(self._predictions, wait_set))
+            wait_set.wait(0 if stepped and self._stream.backlog else left)
+            now = self._take(wait_set)
             stream, may_step = self._stream, time.perf_counter() > self._waiting_until
-            if stepped := may_step and stream.is_ready(self._now()):
+            if stepped := may_step and stream.is_ready(now):
                 self._step(stream)
             elif may_step and not stream.backlog:
                 self._stepper.use_late_data()
             if not (stepped and stream.backlog):
                 self._hurrying, self._idle_at = False, time.perf_counter()
+        self._take(wait_set)  # or else the executor would take one message out of turn
         if jumps := self._stream.clock_jumps - self._clock_jumps:
             self._clock_jumps += jumps
             self._diagnostics.counts["clock_jumps"] += jumps
             self._node.get_logger().warning("the stamps jumped back: restarting from the ranges.")
         return True
 
-    def _predict(self, predictions: Predictions, stream: Stream) -> float:
+    def _take(self, wait_set: WaitSet) -> int:
+        """Returns the time up to which all messages have been heard."""
+        start = time.time_ns()
+        wait_set.take()
+        return self._clock.at(start)
+
+    def _predict(self, predictions: Predictions, wait_set: WaitSet) -> float:
         """Publishes one if it is due. Returns the seconds until the next."""
-        now = self._now()
-        if predictions.seconds_left(now) <= 0:
-            present = stream.present(now)
+        if predictions.seconds_left(now := self._clock.now()) <= 0:
+            now = self._take(wait_set)
+            present = self._stream.present(now) if self._stream else None
             in_time = predictions.publish(now, now if present is None else present)
             self._diagnostics.counts["slow_predictions"] += not in_time
         return predictions.seconds_left(now)

@@ -11,8 +11,8 @@ from rclpy.subscription import Subscription
 from ..errors import SmioError
 from ..messages.decoder import Decoder, declared_type
 from .messages import message_class
+from .wait_set import Info, received_at
 
-Info = dict[str, Any]
 _MOST_PUBLISHERS = 100  # whose message counts are remembered
 # Seconds between looks at the graph. A topic may be quiet because we cannot hear its new publisher.
 _WHILE_QUIET, _WHILE_HEARD = 0.1, 0.5
@@ -25,14 +25,15 @@ class _Form(NamedTuple):
 
 
 class Subscriber:
-    """`on_loss` hears how many messages, at least, were missed since the last that came."""
+    """`on_message` hears each message, and when the transport received it, by the wall clock.
+    `on_loss` hears how many, at least, were missed since the last that came."""
 
     def __init__(
         self,
         node: Node,
         decoder: Decoder,
         depth: int,
-        on_message: Callable[["Subscriber", Any], None],
+        on_message: Callable[["Subscriber", Any, int], None],
         on_loss: Callable[["Subscriber", int], None],
     ) -> None:
         self.decoder = decoder
@@ -124,7 +125,7 @@ class Subscriber:
         if lost := self._lost_before(info):
             self._on_loss(self, lost)
         self.received += 1
-        self._on_message(self, message)
+        self._on_message(self, message, received_at(info) or time.time_ns())
 
     def _lost_before(self, info: Info) -> int:
         """How many messages are missing before this one, where the transport numbers them."""

@@ -2,7 +2,10 @@
 
 import math
 import signal
+import sys
+from time import time as wall_time
 
+import pytest
 from geometry_msgs.msg import PointStamped, Twist, TwistStamped
 from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
@@ -145,6 +148,40 @@ def test_headerless_messages_follow_simulated_time_and_a_pause_is_no_silence(gra
     assert [time_of(message) for message in estimates] == [0, 1, 2]
     assert estimates[2].lower[0] < 2 < estimates[2].upper[0] < 2.1
     assert diagnostics.drops() == {} and diagnostics.latest.status[1].message == "ok"
+
+
+STALLING = """import time
+from smio_ros.cli.main import console
+from smio_ros.observer.stepper import Stepper
+
+def advance(stepper, hurried, usual=Stepper.advance):
+    time.sleep(3 * (stepper.place is None))
+    return usual(stepper, hurried)
+
+Stepper.advance = advance
+console()"""
+
+
+@pytest.mark.parametrize("is_simulated", [False, True])
+def test_messages_that_come_while_the_node_is_busy_keep_their_times(graph, tmp_path, is_simulated):
+    text = CART.replace("period: 0.1", "max_step: 1").replace("twist.", "").partition("  tilt")[0]
+    (tmp_path / "cart.yaml").write_text(text + "observer: {max_delay: 0}")
+    words = "node", tmp_path / "cart.yaml", "--ros-args", "-p", f"use_sim_time:={is_simulated}"
+    graph.start(sys.executable, "-c", STALLING, *words, "-p", "max_lag:=9.0")
+    estimates, diagnostics = graph.listen(IntervalEstimate, "/smio/estimate"), Diagnostics(graph)
+    commands, fixes = graph.publisher(Twist, "/command"), graph.publisher(PointStamped, "/fix")
+    clock = graph.publisher(Clock, "/clock") if is_simulated else None
+    sent = []
+    for step in range(8):  # a fix, and a command with no header, in turn
+        sent.append((START + step / 2 if clock else wall_time()) - START)
+        if clock:
+            clock.publish(Clock(clock=stamped(PointStamped(), sent[-1]).header.stamp))
+            graph.spin_for(0.1)
+        commands.publish(Twist()) if step % 2 else fixes.publish(stamped(PointStamped(), sent[-1]))
+        graph.spin_for(0.5)
+    graph.wait(lambda: estimates and time_of(estimates[-1]) > sent[-1] - 0.2)
+    assert diagnostics.drops() == {}
+    assert [time_of(each) for each in estimates] == pytest.approx(sent, abs=0.2)
 
 
 def test_a_flood_stays_correct_and_fresh_and_diagnostics_say_so(graph):
