@@ -1,10 +1,12 @@
 """What late data cost in time, and what a large model costs in memory."""
 
 import math
+import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from pathlib import Path
 
 from smio_ros import Observer
@@ -30,6 +32,10 @@ outputs:
 """
 START, MS = 1000 * 10**9, 10**6
 Delay = Callable[[str, int], int]  # of a topic's message, by its number; in milliseconds
+DELAYS: dict[str, Delay] = {
+    "every reading": lambda topic, _: 400 * (topic == "/y"),
+    "one reading in twenty": lambda topic, k: 400 * (topic == "/y" and k % 20 == 0),
+}
 
 
 def kilohertz_data(count: int, delay: Delay) -> tuple[list[Packet], list[tuple[float, float]]]:
@@ -62,28 +68,29 @@ def ring(states: int) -> Model:
     return model_from_text("\n".join(["format: 1\nperiod: 0.001\nstates:", *lines, output]), "ring")
 
 
-def _peak_megabytes(states: int, steps: int) -> float:
-    observer = Observer(ring(states))
+def _megabytes_and_seconds(states: int, steps: int, read_every: int) -> tuple[float, float]:
+    """This process's peak memory, and the time of a step in the second half."""
+    observer, times = Observer(ring(states)), []
     for k in range(steps):
-        observer.step(k / 1000, outputs={"y": 0.0} if k % 1000 == 0 else {})
-    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+        observer.step(k / 1000, outputs={} if k % read_every else {"y": 0.0})
+        times.append(time.perf_counter())
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+    return peak, statistics.fmean(b - a for a, b in pairwise(times[steps // 2 :]))
 
 
 def measures() -> Iterator[Measure]:
-    delays: dict[str, Delay] = {
-        "every reading": lambda topic, _: 400 * (topic == "/y"),
-        "one reading in twenty": lambda topic, k: 400 * (topic == "/y" and k % 20 == 0),
-    }
-    for label, delay in delays.items():
+    for label, delay in DELAYS.items():
         pairs = [(_cpu_seconds(delay), _cpu_seconds(lambda *_: 0)) for _ in range(3)]
         late, punctual = map(sum, zip(*pairs, strict=True))
         what = f"processor time at 1 kHz with {label} 0.4 s late, over that with none late"
         yield what, late / punctual, f"{late:.1f} / {punctual:.1f} s"
-    for states, steps in ((60, 2200), (200, 300)):
-        command = [sys.executable, "-m", __name__, str(states), str(steps)]
-        peak = round(float(subprocess.check_output(command)))
-        yield f"peak memory in MB: {states} states for {steps:,} steps", peak, "in a new process"
+    for run in ((60, 2200, 1000), (200, 300, 1000), (60, 300, 1), (200, 40, 1)):
+        found = subprocess.check_output([sys.executable, "-m", __name__, *map(str, run)])
+        (megabytes, seconds), (states, steps, read_every) = map(float, found.split()), run
+        read = "once a second" if read_every > 1 else "at every step"
+        what = f"peak memory in MB: {states} states, read {read}, for {steps:,} steps"
+        yield what, round(megabytes), f"{seconds * 1e3:.1f} ms for a step"
 
 
 if __name__ == "__main__":
-    print(_peak_megabytes(*map(int, sys.argv[1:])))
+    print(*_megabytes_and_seconds(*map(int, sys.argv[1:])))

@@ -11,6 +11,7 @@ def _measures(quick: bool) -> Iterator[Measure]:
     yield from load.measures()
     yield transport.latency()
     yield from map(transport.rate, ("joint", "arm", "arm"), (1000, 250, 500))
+    yield from map(transport.late_readings, load.DELAYS)
     yield transport.punctuality("inertial")
     count = 30_000 if quick else soak.STEPS
     yield f"memory after {count:,} steps over that after 10,000", *soak.soak(count)

@@ -3,12 +3,14 @@
 import itertools
 import statistics
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Vector3Stamped
 from sensor_msgs.msg import JointState
 
 from smio_ros import load_model
@@ -22,6 +24,7 @@ from smio_ros.simulation.plant import Plant
 
 from . import Measure
 from .graph import Graph
+from .load import DELAYS, LATE_KILOHERTZ, MS, START, kilohertz_data
 from .steps import observer_timer
 
 _SECONDS = 30
@@ -68,7 +71,7 @@ def latency() -> Measure:
 
 
 def _played(name: str, steps: list[Sent], hertz: int, timed: bool) -> tuple[int, int, list[float]]:
-    """The steps with no estimate, those that were hurried, and if `timed`, each one's latency."""
+    """The steps and messages lost, the steps hurried, and if `timed`, each one's latency."""
     sent_at: dict[int, float] = {}
     latencies: list[float] = []
 
@@ -93,13 +96,29 @@ def _played(name: str, steps: list[Sent], hertz: int, timed: bool) -> tuple[int,
                 publishers[topic].publish(message)
         graph.spin_for(2)
     values = {pair.key: pair.value for pair in reports[-1].status[0].values}
-    return len(sent_at) - int(values["steps"]), int(values["hurried"]), latencies
+    dropped = sum(int(count) for key, count in values.items() if key.startswith("dropped_"))
+    return dropped + len(sent_at) - int(values["steps"]), int(values["hurried"]), latencies
 
 
 def rate(name: str, hertz: int) -> Measure:
     steps = list(_messages(load_model(name), hertz * _SECONDS))
     dropped, hurried, _ = _played(name, steps, hertz, timed=False)
     label = f"% of steps hurried over DDS: the {name} at {hertz} Hz for {_SECONDS} s"
+    return label, 100 * hurried / len(steps), f"{dropped} dropped"
+
+
+def late_readings(which: str) -> Measure:
+    packets, _ = kilohertz_data(1000 * _SECONDS, DELAYS[which])
+    steps: list[Sent] = [[] for _ in range((packets[-1].arrival - START) // MS + 1)]
+    for packet in packets:
+        message = Vector3Stamped()
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(packet.stamp, 1000 * MS)
+        (message.vector.x,) = (*packet.inputs.values(), *packet.outputs.values())
+        steps[(packet.arrival - START) // MS].append((packet.topic, message))
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml") as model:
+        print(LATE_KILOHERTZ, file=model, flush=True)
+        dropped, hurried, _ = _played(model.name, steps, 1000, timed=False)
+    label = f"% of steps hurried over DDS: 1 kHz with {which} 0.4 s late, for {_SECONDS} s"
     return label, 100 * hurried / len(steps), f"{dropped} dropped"
 
 
