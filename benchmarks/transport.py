@@ -27,7 +27,7 @@ from .graph import Graph
 from .load import DELAYS, LATE_KILOHERTZ, MS, START, kilohertz_data
 from .steps import observer_timer
 
-_SECONDS = 30
+_SECONDS, _LOOK_EVERY = 30, 23
 Sent = list[tuple[str, Any]]  # the messages of one step, each with its topic
 
 
@@ -71,7 +71,8 @@ def latency() -> Measure:
 
 
 def _played(name: str, steps: list[Sent], hertz: int, timed: bool) -> tuple[int, int, list[float]]:
-    """The steps and messages lost, the steps hurried, and if `timed`, each one's latency."""
+    """The steps and messages lost, the steps hurried, and the latency of each if `timed`. Or else
+    the age of the newest estimate now and then, which leaves the node more of the machine."""
     sent_at: dict[int, float] = {}
     latencies: list[float] = []
 
@@ -91,6 +92,8 @@ def _played(name: str, steps: list[Sent], hertz: int, timed: bool) -> tuple[int,
         for count, step in enumerate(steps):
             while (left := start + count / hertz - time.perf_counter()) > 0:
                 graph.spin_once(left) if timed else time.sleep(left)
+            if not count % _LOOK_EVERY:
+                graph.spin_once(0)
             for topic, message in step:
                 sent_at.setdefault(nanoseconds(message.header.stamp), time.perf_counter())
                 publishers[topic].publish(message)
@@ -100,11 +103,16 @@ def _played(name: str, steps: list[Sent], hertz: int, timed: bool) -> tuple[int,
     return dropped + len(sent_at) - int(values["steps"]), int(values["hurried"]), latencies
 
 
+def _hurried(what: str, model: str, steps: list[Sent], hertz: int) -> Measure:
+    dropped, hurried, ages = _played(model, steps, hertz, timed=False)
+    detail = f"{dropped} dropped, estimates {statistics.median(ages) * 1e3:.0f} ms old"
+    label = f"% of steps hurried over DDS: {what} for {_SECONDS} s"
+    return label, 100 * hurried / len(steps), detail
+
+
 def rate(name: str, hertz: int) -> Measure:
     steps = list(_messages(load_model(name), hertz * _SECONDS))
-    dropped, hurried, _ = _played(name, steps, hertz, timed=False)
-    label = f"% of steps hurried over DDS: the {name} at {hertz} Hz for {_SECONDS} s"
-    return label, 100 * hurried / len(steps), f"{dropped} dropped"
+    return _hurried(f"the {name} at {hertz} Hz", name, steps, hertz)
 
 
 def late_readings(which: str) -> Measure:
@@ -117,9 +125,7 @@ def late_readings(which: str) -> Measure:
         steps[(packet.arrival - START) // MS].append((packet.topic, message))
     with tempfile.NamedTemporaryFile("w", suffix=".yaml") as model:
         print(LATE_KILOHERTZ, file=model, flush=True)
-        dropped, hurried, _ = _played(model.name, steps, 1000, timed=False)
-    label = f"% of steps hurried over DDS: 1 kHz with {which} 0.4 s late, for {_SECONDS} s"
-    return label, 100 * hurried / len(steps), f"{dropped} dropped"
+        return _hurried(f"1 kHz with {which} 0.4 s late", model.name, steps, 1000)
 
 
 def punctuality(name: str) -> Measure:
