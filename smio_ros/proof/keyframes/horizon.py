@@ -94,6 +94,7 @@ class Horizon:
 
         `measured` are its trusted readings. If it `is_doubted`, it has others too.
         """
+        yield None
         layout, past = self._layout, self._past_of(last)
         step, rows, relation = past.step + 1, layout.rows(last, belief, measured, has_time()), None
         if last and past.since:
@@ -111,6 +112,7 @@ class Horizon:
         if not (isinstance(sampled, int) and 0 <= sampled < len(keyframes)):
             sampled = None
 
+        yield None
         found = None
         if self._solves and has_time():
             asked = past.spacing.to_bound(keyframes, step)

@@ -9,7 +9,8 @@ from .linear_program import Certificate, Program, certify
 _Result = TypeVar("_Result")
 
 # Work that pauses at each linear program, and is sent the certificate, or None if nothing fits.
-Work = Generator[Program, Certificate | None, _Result]
+# It may pause with None too. Then the others catch up, and run the same code while it is in cache.
+Work = Generator[Program | None, Certificate | None, _Result]
 
 
 def together(works: Sequence[Work[_Result]]) -> list[_Result | None]:
@@ -18,16 +19,18 @@ def together(works: Sequence[Work[_Result]]) -> list[_Result | None]:
     answers: list[tuple[int, Certificate | None]] = list(enumerate([None] * len(works)))
     while answers:
         alike: dict[object, dict[int, Program]] = {}
-        for index, answer in answers:
+        given, answers = answers, []
+        for index, answer in given:
             try:
-                program = works[index].send(answer)
-                shape = program.table.shape, program.wanted.tobytes()
-                alike.setdefault(shape, {})[index] = program
+                if program := works[index].send(answer):
+                    shape = program.table.shape, program.wanted.tobytes()
+                    alike.setdefault(shape, {})[index] = program
+                else:
+                    answers.append((index, None))
             except StopIteration as finished:
                 results[index] = finished.value
             except iv.Empty:
                 pass
-        answers = []
         for programs in alike.values():
             answers += zip(programs, certify([*programs.values()]), strict=True)
     return results
