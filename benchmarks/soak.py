@@ -77,4 +77,4 @@ def soak(steps: int) -> tuple[float, str]:
 
 
 if __name__ == "__main__":
-    print("memory: {:.3f} ({})".format(*soak(int(sys.argv[1]) if sys.argv[1:] else STEPS)))
+    print("{:.3f}: {}".format(*soak(int(sys.argv[1]) if sys.argv[1:] else STEPS)))

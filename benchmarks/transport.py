@@ -71,7 +71,7 @@ def latency() -> Measure:
 
 
 def _played(name: str, steps: list[Sent], hertz: int, timed: bool) -> tuple[int, int, list[float]]:
-    """The steps and messages lost, the steps hurried, and the latency of each if `timed`. Or else
+    """The steps or messages lost, the steps hurried, and the latency of each if `timed`. Or else
     the age of the newest estimate now and then, which leaves the node more of the machine."""
     sent_at: dict[int, float] = {}
     latencies: list[float] = []
@@ -100,7 +100,7 @@ def _played(name: str, steps: list[Sent], hertz: int, timed: bool) -> tuple[int,
         graph.spin_for(2)
     values = {pair.key: pair.value for pair in reports[-1].status[0].values}
     dropped = sum(int(count) for key, count in values.items() if key.startswith("dropped_"))
-    return dropped + len(sent_at) - int(values["steps"]), int(values["hurried"]), latencies
+    return max(dropped, len(sent_at) - int(values["steps"])), int(values["hurried"]), latencies
 
 
 def _hurried(what: str, model: str, steps: list[Sent], hertz: int) -> Measure:
@@ -125,7 +125,7 @@ def late_readings(which: str) -> Measure:
         steps[(packet.arrival - START) // MS].append((packet.topic, message))
     with tempfile.NamedTemporaryFile("w", suffix=".yaml") as model:
         print(LATE_KILOHERTZ, file=model, flush=True)
-        return _hurried(f"1 kHz with {which} 0.4 s late", model.name, steps, 1000)
+        return _hurried(f"1 kHz with {which} 0.4 s late,", model.name, steps, 1000)
 
 
 def punctuality(name: str) -> Measure:
