@@ -24,7 +24,7 @@ def _measures(quick: bool) -> Iterator[Measure]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a short soak: 5 minutes, not 20")
+    parser.add_argument("--quick", action="store_true", help="a short soak: 7 minutes, not 15")
     print("| measure | result | from |\n|---|---|---|")
     for label, ratio, detail in _measures(parser.parse_args().quick):
         print(f"| {label} | {ratio:.4g} | {detail} |", flush=True)

@@ -1,6 +1,7 @@
 """The node over DDS: its latency, and the rates that it keeps up with."""
 
 import itertools
+import os
 import statistics
 import sys
 import tempfile
@@ -103,9 +104,16 @@ def _played(name: str, steps: list[Sent], hertz: int, timed: bool) -> tuple[int,
     return max(dropped, len(sent_at) - int(values["steps"])), int(values["hurried"]), latencies
 
 
+def _stolen_seconds() -> float:
+    """The processor time that a virtual machine's host has kept from it."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def _hurried(what: str, model: str, steps: list[Sent], hertz: int) -> Measure:
+    before = _stolen_seconds()
     dropped, hurried, ages = _played(model, steps, hertz, timed=False)
-    detail = f"{dropped} dropped, estimates {statistics.median(ages) * 1e3:.0f} ms old"
+    age, stolen = statistics.median(ages) * 1e3, _stolen_seconds() - before
+    detail = f"{dropped} dropped, estimates {age:.0f} ms old, {stolen:.1f} s stolen"
     label = f"% of steps hurried over DDS: {what} for {_SECONDS} s"
     return label, 100 * hurried / len(steps), detail
 
