@@ -167,13 +167,14 @@ class StepLoop:
         return self._clock.at(start)
 
     def _predict(self, predictions: Predictions, wait_set: WaitSet) -> float:
-        """Publishes one if it is due. Returns the seconds until the next."""
-        if predictions.seconds_left(now := self._clock.now()) <= 0:
-            now = self._take(wait_set)
-            present = self._stream.present(now) if self._stream else None
-            in_time = predictions.publish(now, now if present is None else present)
-            self._diagnostics.counts["slow_predictions"] += not in_time
-        return predictions.seconds_left(now)
+        """Publishes one if it is due. Returns the seconds for which the loop may now wait."""
+        if (left := predictions.seconds_left(self._clock.now())) > 0:
+            return left
+        now = self._take(wait_set)
+        present = self._stream.present(now) if self._stream else None
+        in_time = predictions.publish(now, now if present is None else present)
+        self._diagnostics.counts["slow_predictions"] += not in_time
+        return 0.0  # what was just taken may have made a step ready
 
     def _lag(self, stream: Stream) -> float:
         """How long the oldest message has waited for us, and not for other topics."""
