@@ -19,7 +19,7 @@ from smio_ros.logs.bags.bag_log import TRUTH_TOPIC
 from smio_ros.messages.stamps import nanoseconds
 from smio_ros.model.types import Model
 from smio_ros.msg import IntervalEstimate
-from smio_ros.ros.messages import converted, message_class
+from smio_ros.ros.messages import converted, fill, message_class
 from smio_ros.simulation.composer import MessageComposer
 from smio_ros.simulation.plant import Plant
 
@@ -127,9 +127,8 @@ def late_readings(which: str) -> Measure:
     packets, _ = kilohertz_data(1000 * _SECONDS, DELAYS[which])
     steps: list[Sent] = [[] for _ in range((packets[-1].arrival - START) // MS + 1)]
     for packet in packets:
-        message = Vector3Stamped()
-        message.header.stamp.sec, message.header.stamp.nanosec = divmod(packet.stamp, 1000 * MS)
-        (message.vector.x,) = (*packet.inputs.values(), *packet.outputs.values())
+        (value,) = (packet.inputs or packet.outputs).values()
+        message = fill(Vector3Stamped(), {"vector": {"x": value}}, packet.stamp)
         steps[(packet.arrival - START) // MS].append((packet.topic, message))
     with tempfile.NamedTemporaryFile("w", suffix=".yaml") as model:
         print(LATE_KILOHERTZ, file=model, flush=True)

@@ -8,6 +8,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from benchmarks import load
 from benchmarks.load import LATE_KILOHERTZ, MS, START, kilohertz_data, ring
 from smio_ros import Observer, Status
 from smio_ros.model.loader import model_from_text
@@ -19,9 +20,7 @@ from support import example, simulated
 from support.streams import Run, numbers, packets
 
 COUNT = 1500
-DELAYS = {
-    "every reading": lambda topic, k: 400 * (topic == "/y"),
-    "one in twenty": lambda topic, k: 400 * (topic == "/y" and k % 20 == 0),
+DELAYS = load.DELAYS | {
     "at random": lambda topic, k: random.Random(k).randrange(440) * (topic == "/y"),
     "every input": lambda topic, k: 400 * (topic == "/a" and k > 50),
 }
