@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from ..arithmetic.interval import Box
 from ..model.settings import Settings
 from ..proof.belief import Belief, StepData
@@ -75,26 +77,26 @@ class Parts:
         """Take the steps that lead to `stamp`. A fault on the way is reported at their end."""
         verdicts: list[Verdict] = []
         for data in steps:
-            earlier, verdicts, guesses = verdicts, [], []
-            shares = [(supervisor, part.share_of(data)) for part, supervisor in self._pairs]
-            beliefs = together([each.attempt(share, has_time) for each, share in shares])
-            go_on = [supervisor.started for supervisor in self._supervisors]
-            for index, (supervisor, share) in enumerate(shares):
-                verdicts.append(supervisor.step(stamp, share, beliefs[index], has_time))
-            for index, (_, share) in enumerate(shares):  # in a row, while their code is in cache
-                guesses.append(self._follow(index, [share], verdicts[index], go_on[index]))
+            earlier, verdicts, shares, works, go_on = verdicts, [], [], [], []
+            for part, supervisor in self._pairs:
+                shares.append(share := part.share_of(data))
+                works.append(supervisor.attempt(share, has_time))
+                go_on.append(supervisor.started)
+            for index, belief in enumerate(together(works)):
+                verdicts.append(
+                    self._supervisors[index].step(stamp, shares[index], belief, has_time)
+                )
+            guesses = self._follow([[share] for share in shares], verdicts, go_on)
             if earlier:
                 verdicts = list(map(_with_fault_of, earlier, verdicts))
         return self._findings(verdicts, data, guesses, has_time)
 
     def foresee(self, steps: Iterable[StepData]) -> Findings:
         """Take at least one step with no reading. Put `memory` back afterwards."""
-        future, verdicts, guesses = list(steps), [], []
-        for index, (part, supervisor) in enumerate(self._pairs):
-            shares, goes_on = list(map(part.share_of, future)), supervisor.started
-            verdicts.append(supervisor.foresee(shares))
-            guesses.append(self._follow(index, shares, verdicts[-1], goes_on))
-        return self._findings(verdicts, future[-1], guesses, always)
+        future, go_on = list(steps), [supervisor.started for supervisor in self._supervisors]
+        shares = [list(map(part.share_of, future)) for part in self._parts]
+        verdicts = list(map(Supervisor.foresee, self._supervisors, shares))
+        return self._findings(verdicts, future[-1], self._follow(shares, verdicts, go_on), always)
 
     def _findings(
         self, verdicts: list[Verdict], data: StepData, guesses: list[Guess], has_time: HasTime
@@ -106,17 +108,23 @@ class Parts:
             verdicts[index] = Verdict._make((box, judged, *rest))
         return Findings(self._parts, verdicts, data, guesses, derived)
 
-    def _follow(self, index: int, steps: list[StepData], verdict: Verdict, goes_on: bool) -> Guess:
-        """Take the filter through the steps that led to a verdict. Nothing is passed back."""
-        kalman, guess, box = self._filters[index], self._guesses[index], verdict.box
-        if guess and goes_on:
-            # The box after a restart is far off, and would drag what the filter has rightly kept.
-            within = verdict.judged.box if verdict.restarted else box
-            guess = kalman.follow(guess, steps, verdict.judged, within, verdict.ignored)
-        if not (guess and goes_on) or verdict.restarted:
-            guess = kalman.start(guess, steps[-1], box)
-        self._guesses[index] = guess
-        return guess
+    @np.errstate(all="ignore")
+    def _follow(
+        self, steps: list[list[StepData]], verdicts: list[Verdict], go_on: list[bool]
+    ) -> list[Guess]:
+        """Take each filter through the steps that led to its verdict. Nothing is passed back."""
+        guesses = []
+        for index, verdict in enumerate(verdicts):
+            kalman, guess, box = self._filters[index], self._guesses[index], verdict.box
+            if guess and go_on[index]:
+                # The box after a restart is far off, and would drag what the filter rightly kept.
+                within = verdict.judged.box if verdict.restarted else box
+                guess = kalman.follow(guess, steps[index], verdict.judged, within, verdict.ignored)
+            if not (guess and go_on[index]) or verdict.restarted:
+                guess = kalman.start(guess, steps[index][-1], box)
+            guesses.append(guess)
+        self._guesses = [*guesses]
+        return guesses
 
     def windows_with_boxes(self) -> Iterator[tuple[Window, Box]]:
         """Each window, with the present box of its part, which `window.variables` points into."""

@@ -5,8 +5,10 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dsymm
 
 from ...arithmetic import interval as iv
+from ...arithmetic.arrays import Array
 from ...arithmetic.exponential import integrals
 from ...arithmetic.function import Function
 from ...arithmetic.interval import Box, Interval
@@ -37,23 +39,12 @@ class Guess(NamedTuple):
     inputs: list[Held]
 
 
-class _Point(NamedTuple):
-    """A value and a deviation for each place in a box."""
-
-    values: list[float]
-    deviations: list[float]
-
-    def move_to(self, estimate: Gaussian, is_curved: bool) -> None:
-        """Only the slopes of a curved function need the estimate's own deviations."""
-        count = len(estimate.mean)
-        self.values[:count] = estimate.mean
-        if is_curved:
-            self.deviations[:count] = [
-                abs(v) ** 0.5 for v in estimate.covariance.diagonal().tolist()
-            ]
-
-
 class KalmanFilter:
+    """A step is a function of a point: each place in a box, then a shock to each variable.
+
+    Its values, deviations and covariance are scratch space: what changes is written at each step.
+    """
+
     def __init__(self, system: System) -> None:
         self._system, model = system, system.model
         self._count, self._angles = len(system.names), system.wrapped
@@ -63,23 +54,36 @@ class KalmanFilter:
         self._rates = [row for row, state in enumerate(model.states) if state.rate]
         self._is_rate = np.isin(range(self._count), self._rates).astype(float)
         self._among_rates = np.outer(self._is_rate, self._is_rate)
-        self._dynamics = [
+        dynamics = [
             Tangent(Function(turn_proof(x.rate, turning, False), system.positions))
             if x.rate
             else Tangent(each.function, x.wrap)
             for each, x in states
         ]
+        self._curves = [(row, each) for row, each in enumerate(dynamics) if each.is_curved]
         self._sensors = [(Tangent(forms[0].function, y.wrap), y.wrap) for forms, y in outputs]
-        self._curves = any(each.is_curved for each in self._dynamics)
         self._sees_curves = any(each.is_curved for each, _ in self._sensors)
         equations = [*(x.next for x in model.states), *(y.value for y in model.outputs)]
         curved = {n for each in equations for _, t in each.terms if not t.name for n in t.names}
         self._curved = [index for index in self._angles if system.names[index] in curved]
         self._period = model.step if model.fixed_step else None
         self._bursts = [(row, x.burst) for row, x in enumerate(model.states) if x.burst]
+
+        self._states, self._first_shock = len(dynamics), len(system.limits)
         self._middles = [0.5 * (low + high) for low, high in system.limits]
-        self._deviations = [UNIFORM * (high - low) for low, high in system.limits]
-        self._scratch = _Point(self._middles.copy(), self._deviations.copy())
+        self._widest = [UNIFORM * (high - low) for low, high in system.limits]
+        self._widest[system.dt] = 0.0
+        self._values, self._deviations = self._middles + [0.0] * self._count, self._widest.copy()
+        self._covariance = np.diag(np.square(self._widest + [0.0] * self._count))
+        self._variances = self._covariance.ravel()[:: len(self._values) + 1]
+        # The linear equations, whole. A curved one has only its shock here.
+        self._slopes = np.eye(self._count, len(self._values), self._first_shock)
+        self._constants = [0.0] * self._count
+        for row, each in enumerate(dynamics):
+            if not each.is_curved:
+                self._constants[row] = each.constant
+                for slope, index in each.linear:
+                    self._slopes[row, index] = slope
 
     def start(self, last: Guess | None, data: StepData, box: Box) -> Guess:
         """All is as uncertain as the box. What `last` had is kept where the box allows it."""
@@ -98,22 +102,21 @@ class KalmanFilter:
         box: Box,
         ignored: Collection[int],
     ) -> Guess:
-        """`belief` and `box` are the observer's, at the last of the steps."""
+        """`belief` and `box` are the observer's, at the last of the steps. NumPy may overflow."""
         bank, inputs = last
         try:
-            with np.errstate(all="ignore"):
-                for data in steps:
-                    dt = self._period or 0.5 * (data.dt[0] + data.dt[1])
-                    driving, inputs = inputs, self._inputs(inputs, data.inputs)
-                    if data.lapsed:
-                        sides = [data.lapsed.get(position) for position in self._system.inputs]
-                        driving = self._inputs(driving, sides)
-                    point, shocks = self._point(driving, dt), self._shocks(data, belief, box, dt)
-                    bank = [self._predicted(each, point, shocks, box) for each in bank]
-                    if readings := self._readings(data, ignored, box):
-                        point = self._point(inputs, dt)
-                        bank = [self._corrected(each, point, readings) for each in bank]
-                return self._regrouped([confined(each, box, self._angles) for each in bank], inputs)
+            for data in steps:
+                dt = self._period or 0.5 * (data.dt[0] + data.dt[1])
+                driving, inputs = inputs, self._inputs(inputs, data.inputs)
+                if data.lapsed:
+                    driving = self._inputs(driving, [*map(data.lapsed.get, self._system.inputs)])
+                self._set_inputs(driving, dt)
+                self._set_shocks(data, belief, box, dt)
+                bank = [self._predicted(each, box) for each in bank]
+                if readings := self._readings(data, ignored, box):
+                    self._set_inputs(inputs, dt)
+                    bank = [self._corrected(each, readings) for each in bank]
+            return self._regrouped([confined(each, box, self._angles) for each in bank], inputs)
         except (ValueError, ArithmeticError):  # the numbers have overflowed
             return self.start(last, steps[-1], box)
 
@@ -143,100 +146,101 @@ class KalmanFilter:
 
     def _inputs(self, last: list[Held], sides: Sequence[Interval | None]) -> list[Held]:
         inputs = []
-        for index, (position, side) in enumerate(zip(self._system.inputs, sides, strict=True)):
-            if side is None:
+        for index, position in enumerate(self._system.inputs):
+            if (side := sides[index]) is None:
                 inputs.append(last[index])
             elif last and side == self._system.limits[position]:
                 value, _, steps = last[index]
-                deviation = math.hypot(self._deviations[position], value - self._middles[position])
+                deviation = math.hypot(self._widest[position], value - self._middles[position])
                 inputs.append(Held(value, deviation, steps + 1))
             else:
                 inputs.append(Held(0.5 * (side[0] + side[1]), UNIFORM * (side[1] - side[0])))
         return inputs
 
-    def _point(self, inputs: list[Held], dt: float) -> _Point:
-        """It is filled in afresh each time: the places that change are all written."""
-        values, deviations = point = self._scratch
-        for position, (value, deviation, steps) in zip(self._system.inputs, inputs, strict=True):
+    def _set_inputs(self, inputs: list[Held], dt: float) -> None:
+        for index, position in enumerate(self._system.inputs):
+            self._values[position], deviation, steps = inputs[index]
             # A held value has the same error at each step, so n steps have n**2 times its variance.
-            values[position] = value
-            deviations[position] = deviation * math.sqrt(2 * steps - 1) if steps else deviation
-        values[self._system.dt], deviations[self._system.dt] = dt, 0.0
-        return point
+            deviation *= math.sqrt(2 * steps - 1) if steps else 1.0
+            self._deviations[position], self._variances[position] = deviation, deviation * deviation
+        self._values[self._system.dt] = dt
 
-    def _shocks(
-        self, data: StepData, belief: Belief, box: Box, dt: float
-    ) -> list[tuple[float, float, float]]:
-        """What a step adds to each variable: a mean, a deviation, and a share of its last value.
+    def _set_shocks(self, data: StepData, belief: Belief, box: Box, dt: float) -> None:
+        """What a step adds to each variable, and the share of its last value that an unknown keeps.
 
         An unknown is drawn to the middle of its bounds, which hold all that was learned of it.
         """
-        noises, states = belief.data.noises.estimated, len(self._dynamics)
-        sides = noises[:states] + box[states : self._count]
-        shocks = [(0.5 * (low + high), UNIFORM * (high - low), 0.0) for low, high in sides]
+        noises, first = belief.data.noises.estimated, self._first_shock
+        values, variances = self._values, self._variances
+        for row, constant in enumerate(self._constants):
+            low, high = noises[row] if row < self._states else box[row]
+            values[first + row] = constant + 0.5 * (low + high)
+            variances[first + row] = (UNIFORM * (high - low)) ** 2
         for row, burst in self._bursts:
-            mean, deviation, _ = shocks[row]
+            deviation = UNIFORM * iv.width(noises[row])
             # Where the inputs make the noise less than it can be, as at rest, so are the jolts.
             low, high = data.noises.estimated[row]
             jolt = _JOLT * burst * (deviation / (UNIFORM * (high - low)) if high > low else 1.0)
             jolt /= dt if row in self._rates and dt else 1.0
             lasting = deviation * math.sqrt(_LASTING / dt) if 0 < dt < _LASTING else deviation
-            shocks[row] = mean, math.hypot(lasting, jolt), 0.0
-        for learned, link in zip(self._system.learned, belief.links, strict=False):
-            (low, high), (mean, deviation, _) = noises[learned.d], shocks[learned.d]
-            moved, far = link + (high - low), _FORGOTTEN * deviation / UNIFORM
-            if moved < far:
-                kept = 1 - moved / far
-                shocks[learned.d] = (1 - kept) * mean, math.sqrt(1 - kept**2) * deviation, kept
-        return shocks
+            variances[first + row] = lasting**2 + jolt**2
+        for n, (_, row, _, _) in enumerate(self._system.learned):
+            moved = belief.links[n] + iv.width(noises[row]) if belief.links else math.inf
+            far = _FORGOTTEN * iv.width(box[row])
+            self._slopes[row, row] = kept = 1 - moved / far if moved < far else 0.0
+            if kept:
+                values[first + row] *= 1 - kept
+                variances[first + row] *= 1 - kept**2
 
-    def _predicted(
-        self, last: Gaussian, point: _Point, shocks: list[tuple[float, float, float]], box: Box
-    ) -> Gaussian:
-        point.move_to(last, self._curves)
-        count, deviations = self._count, point.deviations
-        mean, both = [], np.zeros((count, count + len(deviations)))  # the slopes, then the noise
-        for row, (shift, deviation, kept) in enumerate(shocks):
-            if row >= len(self._dynamics):
-                value, both[row, row] = kept * last.mean[row], kept
-            elif found := self._dynamics[row].at(*point):
-                value, terms = found
-                for slope, index in terms:
-                    if index < count:
-                        both[row, index] = slope
-                    elif deviations[index]:
-                        both[row, count + index] = slope * deviations[index]
-            else:
-                low, high = iv.ZERO if row in self._rates else box[row]
-                value, shift, deviation = 0.0, 0.5 * (low + high), UNIFORM * (high - low)
-            mean.append(value + shift)
-            both[row, count + row] = deviation
+    def _set_deviations(self, estimate: Gaussian) -> None:
+        """Only the slopes of a curved function need them."""
+        variances = estimate.covariance.diagonal().tolist()
+        self._deviations[: self._count] = [abs(variance) ** 0.5 for variance in variances]
+
+    def _predicted(self, last: Gaussian, box: Box) -> Gaussian:
+        count, slopes = self._count, self._slopes
+        self._values[:count], self._covariance[:count, :count] = last.mean, last.covariance
+        mean = slopes.dot(self._values).tolist()
+        if self._curves:
+            self._set_deviations(last)
+            slopes = self._with_curves(mean, box)
         if self._rates:  # so far those rows are derivatives, which are integrated as if linear
-            dt, rows = point.values[self._system.dt], self._is_rate
-            solved = integrals(both[:, :count] * self._among_rates, (dt, dt))
+            dt, rows = self._values[self._system.dt], self._is_rate
+            solved = integrals(slopes[:, :count] * self._among_rates, (dt, dt))
             gain = (solved.gain * self._among_rates if solved else 0) + np.diag(1 - rows)
-            both = gain.dot(both) + np.eye(*both.shape) * rows[:, None]
+            slopes = gain.dot(slopes) + np.eye(*slopes.shape) * rows[:, None]
             mean = (gain.dot(mean) + rows * last.mean).tolist()
-        weighted = both.copy()
-        weighted[:, :count] = both[:, :count].dot(last.covariance)
-        covariance = weighted.dot(both.T)
-        return Gaussian(mean, 0.5 * (covariance + covariance.T), last.evidence)
+        # dsymm reads one triangle, so that rounding cannot make the covariance ever more lopsided.
+        return Gaussian(mean, slopes.dot(dsymm(1.0, self._covariance.T, slopes.T)), last.evidence)
 
-    def _corrected(
-        self, estimate: Gaussian, point: _Point, readings: list[tuple[int, Interval]]
-    ) -> Gaussian:
-        point.move_to(estimate, self._sees_curves)
-        count = self._count
+    def _with_curves(self, mean: list[float], box: Box) -> Array:
+        """The slopes of all equations. The curved ones' values are added to `mean`."""
+        slopes = self._slopes.copy()
+        for row, tangent in self._curves:
+            if found := tangent.at(self._values, self._deviations):
+                mean[row] += found[0]
+                for slope, index in found[1]:
+                    slopes[row, index] = slope
+            else:
+                side = iv.ZERO if row in self._rates else box[row]
+                mean[row] = iv.midpoint(side)
+                self._variances[self._first_shock + row] = (UNIFORM * iv.width(side)) ** 2
+        return slopes
+
+    def _corrected(self, estimate: Gaussian, readings: list[tuple[int, Interval]]) -> Gaussian:
+        if self._sees_curves:
+            self._set_deviations(estimate)
+        count, values, deviations = self._count, self._values, self._deviations
         for output, (low, high) in readings:
             tangent, is_angle = self._sensors[output]
-            point.values[:count] = estimate.mean
-            if found := tangent.at(*point):
+            values[:count] = estimate.mean
+            if found := tangent.at(values, deviations):
                 slopes, variance = [], (UNIFORM * (high - low)) ** 2
-                for slope, index in found[1]:
-                    if index < count:
-                        slopes.append((slope, index))
+                for term in found[1]:
+                    if term[1] < count:
+                        slopes.append(term)
                     else:
-                        variance += (slope * point.deviations[index]) ** 2
+                        variance += (term[0] * deviations[term[1]]) ** 2
                 surprise = 0.5 * (low + high) - found[0]
                 surprise = math.remainder(surprise, math.tau) if is_angle else surprise
                 estimate = updated(estimate, slopes, surprise, variance)

@@ -15,15 +15,15 @@ class Tangent:
 
     def __init__(self, function: Function, is_angle: bool = False) -> None:
         expression, positions = function.expression, function.positions
-        self._linear = [(float(w), positions[t.name]) for w, t in expression.terms if t.name]
-        self._constant = float(expression.constant)
+        self.linear = [(float(w), positions[t.name]) for w, t in expression.terms if t.name]
+        self.constant = float(expression.constant)
         curved = [(weight, term) for weight, term in expression.terms if not term.name]
         self._curved = Function(combine(curved), positions) if curved else None
         self._is_angle, self.is_curved = is_angle, bool(curved)
 
     def at(self, point: list[float], deviations: Sequence[float]) -> tuple[float, Terms] | None:
         """None where it is undefined."""
-        value, slopes = self._constant, self._linear
+        value, slopes = self.constant, self.linear
         for weight, index in slopes:
             value += weight * point[index]
         if curved := self._curved:
