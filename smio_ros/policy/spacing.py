@@ -40,7 +40,7 @@ class SpacingByShare(NamedTuple):
     def to_drop(self, keyframes: Sequence[Keyframe]) -> list[int]:
         older = len(keyframes) - 1
         if older > _FEWEST and self.far_enough and not keyframes[0].doubtful:
-            return [0, 1] if older > _FEWEST + 1 and not keyframes[1].doubtful else [0]
+            return [0, 0] if older > _FEWEST + 1 and not keyframes[1].doubtful else [0]
         doubted = [bool(keyframe.doubtful) for keyframe in keyframes]
         is_dense = not self.rarity and self.horizon <= Settings.horizon
         most = min(self.horizon, _MOST_IF_DENSE) if is_dense else self.horizon
@@ -84,7 +84,9 @@ class SpacingByShare(NamedTuple):
     ) -> SpacingByShare:
         now, readings = keyframes[-1].step, belief.data.readings
         shares, rarity, far_enough = self.shares, self.rarity, self.far_enough
-        silence = now - min([self.heard.get(output, -1) for output in readings], default=now - 1)
+        heard, silence = {**self.heard}, 1
+        for output in readings:
+            silence, heard[output] = max(silence, now - heard.get(output, -1)), now
         if rarity or silence > 1:
             rarity = {k.step: rarity[k.step] for k in keyframes if k.step in rarity}
             rarity |= {now: silence} if silence > 1 else {}
@@ -94,17 +96,9 @@ class SpacingByShare(NamedTuple):
                 k.step: _MEMORY * shares.get(k.step, _FIRST_SHARE) + (1 - _MEMORY) * share
                 for k, share in zip(keyframes, latest, strict=True)
             }
-        heard, middle = {**self.heard, **dict.fromkeys(readings, now)}, (len(keyframes) - 1) // 2
-        pace = belief.data.dt[1] * bool(rarity)
+        sampled, pace = keyframes[(len(keyframes) - 1) // 2].step, belief.data.dt[1] * bool(rarity)
         return SpacingByShare(
-            self.layout,
-            self.horizon,
-            shares,
-            rarity,
-            heard,
-            far_enough,
-            keyframes[middle].step,
-            pace,
+            self.layout, self.horizon, shares, rarity, heard, far_enough, sampled, pace
         )
 
     def _is_renewed(
@@ -115,9 +109,9 @@ class SpacingByShare(NamedTuple):
         If so, older readings can add little. A bias, which hardly moves, is never renewed.
         """
         share = (_RENEWED if keyframes[-1].relation else _RENEWED_IF_DENSE) * self.horizon
-        noises = np.add.reduce(solved.program.table[:, : self.layout.states, -1]).tolist()
-        for noise, (low, high) in zip(noises, belief.box, strict=False):
-            if not 2 * noise >= share * (high - low):
+        for row, noises in enumerate(solved.program.table.T[-1, : self.layout.states].tolist()):
+            low, high = belief.box[row]
+            if not 2 * sum(noises) >= share * (high - low):
                 return False
         return True
 

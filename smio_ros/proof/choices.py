@@ -50,8 +50,8 @@ class Multipliers(Protocol):
 class Spacing(Protocol):
     """What to keep, to bound and to learn from. It never changes, so a belief can hold it."""
 
-    def to_drop(self, keyframes: Sequence[Keyframe]) -> Collection[int]:
-        """Places among the keyframes."""
+    def to_drop(self, keyframes: Sequence[Keyframe]) -> Sequence[int]:
+        """Places, each among the keyframes that the earlier ones leave."""
 
     def to_bound(self, keyframes: Sequence[Keyframe], step: int) -> Collection[int]:
         """The variables of the newest to solve for, at its own step or at a later one."""

@@ -33,9 +33,9 @@ def updated(prior: Gaussian, slopes: Terms, surprise: float, variance: float) ->
     mean, covariance, evidence = prior
     if not slopes:
         return prior
-    (slope, index), *others = slopes
+    slope, index = slopes[0]
     shared = covariance[index] if slope == 1.0 else slope * covariance[index]
-    for slope, index in others:
+    for slope, index in slopes[1:]:
         shared = shared + slope * covariance[index]
     shares, expected = shared.tolist(), 0.0
     for slope, index in slopes:

@@ -9,9 +9,8 @@ import numpy as np
 
 from ...arithmetic import interval as iv
 from ...arithmetic.arrays import Array, Columns
-from ...arithmetic.interval import Box
 from ..belief import Belief, Doubtful, Keyframe, Past, Sample
-from ..choices import HasTime, Policy
+from ..choices import HasTime, Policy, Spacing
 from ..outliers.cases import Cases
 from ..outliers.tally import Tally
 from ..step.update import Contractor
@@ -41,7 +40,7 @@ class Horizon:
         self._steady = set(layout.estimated) - static
         self._wanted = lru_cache(maxsize=256)(self._columns_to_bound)
         self._cases = partial(Cases, system, layout, self._composer, contractor)
-        boxes, tallies = np.zeros((1, layout.width, 2)), [*map(Tally, system.outlier_groups)]
+        boxes, tallies = np.zeros((0, layout.width, 2)), [*map(Tally, system.outlier_groups)]
         self._start = Past(-1, 0.0, (), boxes, None, policy.spacing(layout), tallies)
 
     def _past_of(self, last: Belief | None) -> Past:
@@ -107,7 +106,8 @@ class Horizon:
             doubtful = cases.admit(belief, has_time())
             keyframes = tuple(map(cases.still_open, keyframes))
         newest = Keyframe(step, layout.gaps(belief.data), rows, relation, samples, doubtful)
-        keyframes, boxes = self._thinned([*keyframes, newest], past, layout.sides(belief.box))
+        boxes = np.concatenate((past.boxes, layout.block_of(belief.box)))
+        keyframes, boxes = self._thinned([*keyframes, newest], boxes, past.spacing)
         sampled = past.spacing.to_sample(keyframes) if samples else None
         if not (isinstance(sampled, int) and 0 <= sampled < len(keyframes)):
             sampled = None
@@ -123,8 +123,8 @@ class Horizon:
             cases.narrow(keyframes, layout.table(keyframes), boxes, None)
         if cases:
             keyframes, belief.outliers = tuple(map(cases.still_open, keyframes)), cases.outliers
-        for index, (low, high) in zip(layout.variables, boxes[-1].tolist(), strict=True):
-            belief.box[index] = low, high
+        for column, (low, high) in enumerate(boxes[-1].tolist()):
+            belief.box[layout.variables[column]] = low, high
         if sampled is not None:
             belief.to_learn = self._smoothed_samples(keyframes[sampled], boxes, sampled)
         spacing = past.spacing.after(keyframes, belief, found)
@@ -180,23 +180,19 @@ class Horizon:
         return np.array(columns, np.int32)
 
     def _thinned(
-        self, keyframes: list[Keyframe], past: Past, newest: Box
+        self, keyframes: list[Keyframe], boxes: Array, spacing: Spacing
     ) -> tuple[tuple[Keyframe, ...], Array]:
         """Those that are kept, and their boxes.
 
         Dropping only forgets: the one after is tied to the one before, or is the first.
         """
-        older, first = range(len(keyframes) - 1), 0
-        places = {int(k) for k in past.spacing.to_drop(keyframes) if k in older}
-        while first in places:
-            first += 1
-        boxes = past.boxes[first : len(older)]
-        if bridged := sorted(places, reverse=True)[: len(places) - first]:
-            boxes = boxes.take([k - first for k in older if k not in places], axis=0)
-        for k in bridged:
-            keyframes[k + 1] = self._bridged(keyframes, past.boxes, k)
-            del keyframes[k]
-        return tuple(keyframes[first:]), np.concatenate((boxes, [newest]))
+        for place in spacing.to_drop(keyframes):
+            if place == 0 and len(keyframes) > 1:
+                keyframes, boxes = keyframes[1:], boxes[1:]
+            elif isinstance(place, int) and 0 < place < len(keyframes) - 1:
+                keyframes[place : place + 2] = [self._bridged(keyframes, boxes, place)]
+                boxes = np.concatenate((boxes[:place], boxes[place + 1 :]))
+        return tuple(keyframes), boxes
 
     def _bridged(self, keyframes: list[Keyframe], boxes: Array, dropped: int) -> Keyframe:
         """The keyframe after the dropped one, tied to the one before it."""

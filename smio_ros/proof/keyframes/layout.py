@@ -80,6 +80,13 @@ class Layout:
     def sides(self, box: Box) -> Box:
         return [box[index] for index in self.variables]
 
+    def block_of(self, box: Box) -> Array:
+        """The same, as one more block of the linear program's box."""
+        ends: list[float] = []
+        for index in self.variables:
+            ends += box[index]
+        return np.array(ends).reshape(1, -1, 2)
+
     def gaps(self, data: StepData) -> Box:
         """How far each tied variable is from what it is tied to."""
         return [data.noises.estimated[d] for d in self._noisy] + self._burst_errors
@@ -107,7 +114,8 @@ class Layout:
         if self.tied:
             for row, gap in enumerate(self.gaps(data), self.own_rows):
                 self._put_offset(cells, row, gap)
-        self._put_sensors(cells, measured, box, thorough)
+        if self._row_of:
+            self._put_sensors(cells, measured, box, thorough)
         return np.array(cells).reshape(self.height, self._length)
 
     def table(self, keyframes: Sequence[Keyframe]) -> Array:
@@ -148,20 +156,21 @@ class Layout:
     ) -> bool:
         """A variable with no column goes into the offset. So does the noise of a folded unknown,
         which `box` holds in that unknown's place. False if the plane is too steep to be of use."""
-        column, start = self.column, row * self._length + first
-        others, size = [], 0.0
-        for slope, index in plane.terms:
+        start, others, size = row * self._length, [], 0.0
+        for term in plane.terms:
+            slope, index = term
             size += abs(slope)
-            if index not in column or index in released or index in self._folded:
-                others.append((slope, index))
-        low, high = iv.weighted_sum(others, box, plane.offset) if others else plane.offset
-        if not size + abs(low) + abs(high) < LARGEST:
-            return False
-        for slope, index in plane.terms:
-            if index in column and index not in released:
-                cells[start + column[index]] = slope
-        self._put_offset(cells, row, (low, high))
-        return True
+            if index in self.column and index not in released:
+                cells[start + first + self.column[index]] = slope
+                if index not in self._folded:
+                    continue
+            others.append(term)
+        low, high = offset = iv.weighted_sum(others, box, plane.offset) if others else plane.offset
+        if size + abs(low) + abs(high) < LARGEST:
+            self._put_offset(cells, row, offset)
+            return True
+        cells[start : start + self._length] = self._blank[start : start + self._length]
+        return False
 
     def _put_offset(self, cells: list[float], row: int, offset: Interval) -> None:
         start = row * self._length

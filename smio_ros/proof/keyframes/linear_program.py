@@ -59,8 +59,9 @@ def certify(programs: Sequence[Program]) -> list[Certificate | None]:
     table, box, wanted, y = programs[0]
     (blocks, height, _), width, parts = table.shape, box.shape[1], len(programs)
     count = 2 * len(wanted)
-    if any(each.y.shape != (blocks, height, count) for each in programs):
-        return certify([each._replace(y=np.zeros((blocks, height, count))) for each in programs])
+    for program in programs:
+        if program.y.shape != (shape := (blocks, height, count)):
+            return certify([each._replace(y=np.zeros(shape)) for each in programs])
     if parts > 1:
         tables, boxes, _, ys = zip(*programs, strict=True)
         table, box, y = np.concatenate(tables), np.concatenate(boxes), np.concatenate(ys)
