@@ -1,6 +1,7 @@
 """Parses the command line, and turns bad input into one message and status 2."""
 
 import argparse
+import gc
 import io
 import os
 import signal
@@ -27,6 +28,9 @@ COMMANDS = {
 }
 _WITH_ROS = ("node", "monitor", "play", "simulate")
 _WITHOUT_LIBRARIES = ("monitor", "build-messages")
+# Steps leave no cyclic garbage, and looking for it among their history can stall one for 0.1 s. So
+# Python looks only when there are this many more objects, and not 700.
+_OBJECTS_FOR_A_COLLECTION = 200_000
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
@@ -84,4 +88,5 @@ def console() -> None:
         os.environ["PYTHONUTF8"] = "1"
         os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed
+    gc.set_threshold(_OBJECTS_FOR_A_COLLECTION)
     sys.exit(main())
