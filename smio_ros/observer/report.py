@@ -20,7 +20,7 @@ class Result(NamedTuple):
 class Reporter:
     def __init__(self, system: System) -> None:
         self.withdrawn_for = 0  # estimates, since earlier ones may have been wrong
-        self.late_faults: list[Estimate] = []
+        self.late_faults: list[tuple[int, Estimate]] = []  # untold, each with its step's time
         self._system = system
         self._told: deque[tuple[int, str]] = deque(maxlen=_REMEMBERED)
         self._told_faults: dict[int, set[str]] = {}  # by a step's time: who was implicated
@@ -45,12 +45,19 @@ class Reporter:
         if is_news or any(each.judged.outliers for each in result.findings.verdicts):
             found = Estimate(self._system, *result)
             if is_news or any(each not in self._told for each in found.proven_wrong()):
-                self.late_faults.append(found)
+                self.late_faults.append((time, found))
         return is_news
+
+    def forget_since(self, stamp: int) -> None:
+        """These steps may have held a wrong input, so what they found and have not told is void."""
+        for time, _ in self.late_faults:
+            if time >= stamp:
+                self._told_faults.pop(time, None)  # so that it is news if it is found again
+        self.late_faults = [each for each in self.late_faults if each[0] < stamp]
 
     def report(self, result: Result, over_budget: bool, is_behind: bool) -> Estimate:
         """While late data wait, the status is no better than where they were last used."""
-        late, self.late_faults = self.late_faults, []
+        late, self.late_faults = [found for _, found in self.late_faults], []
         retaken = self._retaken if is_behind else None
         present = self._system, *result, over_budget, self.withdrawn_for > 0
         self.withdrawn_for = max(0, self.withdrawn_for - 1)

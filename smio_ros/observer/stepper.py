@@ -183,7 +183,8 @@ class Stepper:
         if starts_earlier and self._has_initial:
             misled = min(misled, origin)  # the starting box was of an earlier time
         if (wrong := min(suspected, misled)) < ledger.passed:  # or else their samples still hold
-            self.learner.forget_since(self.timeline.span(wrong)[0])
+            self.learner.forget_since(start := self.timeline.span(wrong)[0])
+            self.reporter.forget_since(start)
         if misled < NEVER:
             self.reporter.withdrawn_for = self.settings.recover_after - 1
             if misled < ledger.floor:
