@@ -8,6 +8,7 @@ data. Leaving out a reading only widens a bound, so both are sound. Outliers nee
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from math import inf
 from typing import Any, Protocol
 
 from ..arithmetic.interval import Box, Interval
@@ -29,7 +30,7 @@ from .report import Reporter, Result
 
 _REACH = 2 * SECOND  # the steps that can be taken again
 _SHARE, _MOST_SAVED = 3, 768  # steps that may be taken again: for each new one, and saved up
-_LEAST = 2  # that are, whatever the time. With fewer, the history would never catch up.
+_LEAST = 2  # that are with each new one, whatever the time, or the history would never catch up
 _SHALLOW = 4  # steps that a stand-in mends whatever the time
 
 
@@ -94,14 +95,14 @@ class Stepper:
         self.learner.settle()
         self._begin()
 
-    def advance(self, hurried: bool = False) -> Estimate:
+    def advance(self, hurried: bool = False, patience: float = inf) -> Estimate:
         """Take the next step that waits. If none does, report the last one as it is by now."""
-        ledger, deadline = self.ledger, self._deadline(hurried)
+        ledger, deadline = self.ledger, self._deadline(patience, hurried)
         if span := ledger.next_span():
             self._credit = min(self._credit + _SHARE, _MOST_SAVED)
             for track in ledger.inputs.values():
                 track.reach(span[1])
-        if self._go_back(deadline):
+        if self._go_back(deadline, _LEAST):
             span = ledger.next_span()
         history, present = self._history, self._present
         if span:
@@ -113,8 +114,8 @@ class Stepper:
         assert present.result
         return self.reporter.report(present.result, deadline.passed, self.is_behind)
 
-    def _deadline(self, hurried: bool = False) -> Deadline:
-        return Deadline(self._clock, self.settings.time_budget, hurried)
+    def _deadline(self, patience: float, hurried: bool = False) -> Deadline:
+        return Deadline(self._clock, self.settings.time_budget, patience, hurried)
 
     def _step(self, history: History, span: Span, has_time: HasTime) -> Result:
         parts = self._taker
@@ -138,18 +139,21 @@ class Stepper:
         groups = (group.outputs for group in self.system.outlier_groups)
         return [name for names in groups if self.ledger.late.intersection(names) for name in names]
 
-    def use_late_data(self) -> None:
-        """As far as the share and the time budget allow, so that the next step need not."""
-        self._go_back(self._deadline())
+    def use_late_data(self, patience: float) -> bool:
+        """As far as the share and the time allow, so that the next step need not. Returns whether
+        any step was taken."""
+        credit = self._credit
+        self._go_back(self._deadline(patience), least=0)
+        return self._credit < credit
 
     def catch_up(self) -> None:
         """Use all late data now, however long that takes."""
         self._credit = NEVER
-        while self._go_back(Deadline(self._clock, 0.0)):
+        while self._go_back(Deadline(self._clock, 0.0, inf), least=0):
             pass
         self._credit = _MOST_SAVED
 
-    def _go_back(self, deadline: Deadline) -> bool:
+    def _go_back(self, deadline: Deadline, least: int) -> bool:
         """Take steps again as far as the share allows. False if there were none to take."""
         revision, passed = self.ledger.revision, self.ledger.passed
         if revision.changed >= passed and revision.misled == NEVER and not self.is_behind:
@@ -165,7 +169,8 @@ class Stepper:
                 return False
             self._present = history.copy()
         self._rewind(since)
-        if self._retake(history, passed, _LEAST, self._credit, deadline):
+        in_time = deadline.is_early if unsound < passed else deadline.is_patient
+        if self._retake(history, passed, least, self._credit, in_time, deadline.has_time):
             self._present = history
             if not self.is_behind:
                 self.ledger.late.clear()
@@ -211,25 +216,25 @@ class Stepper:
             return
         least = _SHALLOW if stand_in.steps_since(unsound) <= _SHALLOW else 0
         stand_in.rewind(unsound)
-        may_borrow = self._credit > -_MOST_SAVED
-        if not (may_borrow and self._retake(stand_in, last[2], least, NEVER, deadline)):
+        may_borrow, times = self._credit > -_MOST_SAVED, (deadline.is_early, deadline.has_time)
+        if not (may_borrow and self._retake(stand_in, last[2], least, NEVER, *times)):
             self._taker.memory = memory
             self._taker.restart()
             self._present = History((last[0],) * 3, self._taker.memory, self._reach)
-            self._retake(self._present, last[2], NEVER, NEVER, deadline)
+            self._retake(self._present, last[2], NEVER, NEVER, *times)
 
     def _retake(
-        self, history: History, end: int, least: int, most: int, deadline: Deadline
+        self, history: History, end: int, least: int, most: int, in_time: HasTime, has_time: HasTime
     ) -> bool:
-        """Whether it has come to `end`, in so many steps. Beyond the `least`, time must be left."""
+        """Whether it has come to `end`, in so many steps, all `in_time` but for the `least`."""
         self._move_to(history)
         taken = 0
         while history.passed < end and (span := self.ledger.next_span()):
-            if taken >= least and not (taken < most and deadline.is_early()):
+            if taken >= least and not (taken < most and in_time()):
                 return False
             taken, self._credit = taken + 1, self._credit - 1
             with self.learner.before(span[0]):
-                result = self._step(history, span, deadline.has_time)
+                result = self._step(history, span, has_time)
             if not self._corrects and self.reporter.note_retaken(span[1], result):
                 self.learner.forget_since(result.stamp)  # no sample is taken from around a fault
         return True
@@ -238,9 +243,11 @@ class Stepper:
         self.ledger.move_to(history.last)
         self._taker.memory = history.memory
 
-    def predict(self, stamp: int, inputs: Mapping[str, Promise] | None = None) -> Estimate:
+    def predict(
+        self, stamp: int, inputs: Mapping[str, Promise] | None = None, patience: float = inf
+    ) -> Estimate:
         """Bounds at a later stamp, for any inputs in their ranges or as promised."""
-        self.use_late_data()
+        self.use_late_data(patience)
         result = self._forecast.at(self.parts, self._present.result, stamp, inputs or {})
         return Estimate(self.system, *result, withdrawn=self.reporter.withdrawn_for > 0)
 

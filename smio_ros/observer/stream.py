@@ -1,6 +1,7 @@
 """Packets in any order to estimates in order."""
 
 from collections.abc import Callable, Collection
+from math import inf
 
 from ..timing.drops import Cause, Drops
 from ..timing.intake import MOST_PENDING, Intake
@@ -26,8 +27,8 @@ class Stream(Intake):
         super().__init__(stepper.ledger, stepper.settings, topics, drops, self._restart)
         self.stepper, self._emit, self.clock_jumps = stepper, emit, 0
 
-    def step(self, hurried: bool = False) -> None:
-        self._emit(self.stepper.advance(hurried))
+    def step(self, hurried: bool = False, patience: float = inf) -> None:
+        self._emit(self.stepper.advance(hurried, patience))
         if skipped := self._ledger.skipped:
             self.drops.add(Cause.SKIPPED_BEAT, ", ".join(skipped), max(skipped.values()))
             skipped.clear()

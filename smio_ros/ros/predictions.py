@@ -42,7 +42,7 @@ class Predictions:
             self._due = now
         return max((self._due - now) / SECOND, self._rested_at - time.perf_counter())
 
-    def publish(self, now: int, present: int) -> bool:
+    def publish(self, now: int, present: int, patience: float) -> bool:
         """`present` is `now` on the data's clock. False if they cost too much for their rate."""
         self._due = (
             self._due + self._period if now - self._due < self._period else now + self._period
@@ -50,7 +50,7 @@ class Predictions:
         if not (wanted := [each for each in self._topics if each[0].get_subscription_count()]):
             return True
         start, work = time.perf_counter(), time.thread_time()
-        future = self._stepper.predict(present + self._lead)
+        future = self._stepper.predict(present + self._lead, patience=patience)
         for publisher, message, fields in wanted:
             publisher.publish(fill(message, fields(future), future.stamp))
         # Processor time, so that being put aside on a busy machine does not delay the next as well.

@@ -26,6 +26,7 @@ from .subscriber import Subscriber
 from .wait_set import WaitSet
 
 _SLICE = 0.02  # seconds of work before timers and services get their turn
+_PATIENCE = 0.01  # seconds for which going back may keep new steps waiting
 _SHED_AT = 4  # times max_lag
 # Seconds for which steps wait, once an index is tied to a joint, for a publisher that contests it.
 _TURN_IF_ALONE, _TURN_IF_SHARED = 0.15, 1.1
@@ -140,25 +141,32 @@ class StepLoop:
         own = {each.subscription: each.receive for each in self.subscribers if each.subscription}
         if not self._wait_set or self._wait_set.subscriptions != list(self._node.subscriptions):
             self._wait_set = WaitSet(self._node, own)
-        until, stepped, wait_set = time.perf_counter() + _SLICE, True, self._wait_set
+        until, wait_set, is_stepping = time.perf_counter() + _SLICE, self._wait_set, True
         while (left := until - time.perf_counter()) > 0:
             if self._predictions:
                 left = min(left, self._predict(self._predictions, wait_set))
-            wait_set.wait(0 if stepped and self._stream.backlog else left)
+            if not is_stepping:
+                self._idle(wait_set, left)
             now = self._take(wait_set)
-            stream, may_step = self._stream, time.perf_counter() > self._waiting_until
-            if stepped := may_step and stream.is_ready(now):
-                self._step(stream)
-            elif may_step and not stream.backlog:
-                self._stepper.use_late_data()
-            if not (stepped and stream.backlog):
-                self._hurrying, self._idle_at = False, time.perf_counter()
+            if is_ready := self._may_step() and self._stream.is_ready(now):
+                self._step(self._stream)
+            is_stepping = is_ready and self._stream.backlog > 0
         self._take(wait_set)  # or else the executor would take one message out of turn
         if jumps := self._stream.clock_jumps - self._clock_jumps:
             self._clock_jumps += jumps
             self._diagnostics.counts["clock_jumps"] += jumps
             self._node.get_logger().warning("the stamps jumped back: restarting from the ranges.")
         return True
+
+    def _may_step(self) -> bool:
+        return time.perf_counter() > self._waiting_until
+
+    def _idle(self, wait_set: WaitSet, seconds: float) -> None:
+        """Go back for late data, or else wait for a message."""
+        self._hurrying, self._idle_at = False, time.perf_counter()
+        if not (self._may_step() and self._stepper.use_late_data(min(seconds, _PATIENCE))):
+            wait_set.wait(seconds)
+            self._idle_at = time.perf_counter()
 
     def _take(self, wait_set: WaitSet) -> int:
         """Returns the time up to which all messages have been heard."""
@@ -172,7 +180,7 @@ class StepLoop:
             return left
         now = self._take(wait_set)
         present = self._stream.present(now) if self._stream else None
-        in_time = predictions.publish(now, now if present is None else present)
+        in_time = predictions.publish(now, now if present is None else present, _PATIENCE)
         self._diagnostics.counts["slow_predictions"] += not in_time
         return 0.0  # what was just taken may have made a step ready
 
@@ -191,5 +199,5 @@ class StepLoop:
             self._idle_at = time.perf_counter()  # the rest get their chance
             return
         start = time.perf_counter()
-        stream.step(self._hurrying)
+        stream.step(self._hurrying, self._idle_at + _PATIENCE - start)
         self._diagnostics.record_time(time.perf_counter() - start, self._hurrying)

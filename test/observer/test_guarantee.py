@@ -17,7 +17,7 @@ from support import assert_sound, example, late_widths, run, simulated
 from support.chaos import Chaos
 from support.plant import plant_rows
 from support.random_models import random_model
-from support.streams import under_load
+from support.streams import as_in_a_busy_node, under_load
 
 
 def assert_envelopes_hold(model, learned, rows):
@@ -60,6 +60,8 @@ def test_late_readings_under_load(seed, monkeypatch):
     model, rng = random_model(seed, sparse=seed % 2), random.Random(seed)
     rows = plant_rows(model.text, 50, seed, extreme=seed % 4 < 2)
     delay = rng.choice([lambda: 1.0, lambda: rng.uniform(0, 1.5), lambda: rng.choice([0, 0, 0, 1])])
+    if seed % 3 == 0:
+        as_in_a_busy_node(monkeypatch)
     late = under_load(monkeypatch, model, rows, delay, window=8)
     assert_sound(model, late.estimates, rows)
     assert_envelopes_hold(model, late.stepper.learner.envelopes(), rows)

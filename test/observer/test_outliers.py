@@ -24,7 +24,7 @@ from support import (
 from support.chaos import Chaos
 from support.plant import plant_rows
 from support.random_models import random_model
-from support.streams import under_load
+from support.streams import as_in_a_busy_node, under_load
 
 CART = """period: 0.1
 states: {x: {range: [-99, 99], next: x + dt*v, noise: 0.01}}
@@ -86,7 +86,10 @@ def test_outliers_at_their_worst(seed):
 
 
 @pytest.mark.parametrize("seed", [630, 633, 636, 1062])
-def test_late_outliers_under_load(seed, monkeypatch):
+@pytest.mark.parametrize("is_busy", [False, True])
+def test_late_outliers_under_load(seed, is_busy, monkeypatch):
+    if is_busy:
+        as_in_a_busy_node(monkeypatch)
     check(seed, run=lambda *given: under_load(monkeypatch, *given, lambda: 0.8).estimates)
 
 

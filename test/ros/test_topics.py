@@ -154,9 +154,9 @@ STALLING = """import time
 from smio_ros.cli.main import console
 from smio_ros.observer.stepper import Stepper
 
-def advance(stepper, hurried, usual=Stepper.advance):
+def advance(stepper, *given, usual=Stepper.advance):
     time.sleep(3 * (stepper.place is None))
-    return usual(stepper, hurried)
+    return usual(stepper, *given)
 
 Stepper.advance = advance
 console()"""
@@ -182,6 +182,36 @@ def test_messages_that_come_while_the_node_is_busy_keep_their_times(graph, tmp_p
     graph.wait(lambda: estimates and time_of(estimates[-1]) > sent[-1] - 0.2)
     assert diagnostics.drops() == {}
     assert [time_of(each) for each in estimates] == pytest.approx(sent, abs=0.2)
+
+
+SLOW_STEPS = """import time
+from smio_ros.cli.main import console
+from smio_ros.observer.parts import Parts
+step = Parts.step
+Parts.step = lambda *given: time.sleep(0.02) or step(*given)
+console()"""
+
+
+def test_a_new_step_does_not_wait_for_a_late_reading_which_is_used_while_idle(graph, tmp_path):
+    text = CART.replace("initial: 0, ", "").partition("  tilt")[0]
+    (tmp_path / "cart.yaml").write_text(text + "observer: {max_delay: 0, max_latency: 30}")
+    words = "node", tmp_path / "cart.yaml", "--ros-args", "-p", "max_lag:=9.0"
+    graph.start(sys.executable, "-c", SLOW_STEPS, *words)
+    estimates = graph.listen(IntervalEstimate, "/smio/estimate")
+    commands = graph.publisher(TwistStamped, "/command")
+    fixes = graph.publisher(PointStamped, "/fix")
+
+    def width_at(step):
+        commands.publish(command(step / 10, 0.0))
+        graph.wait(lambda: len(estimates) > step)
+        return estimates[step].upper[0] - estimates[step].lower[0]
+
+    assert min(map(width_at, range(50))) > 100
+    fixes.publish(stamped(PointStamped(), 0.1))
+    graph.spin_for(0.1)
+    assert width_at(50) > 100
+    graph.spin_for(3)
+    assert width_at(51) < 0.3
 
 
 def test_a_flood_stays_correct_and_fresh_and_diagnostics_say_so(graph):

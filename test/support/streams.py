@@ -1,10 +1,14 @@
 """Packets through a stream, and all that came of it."""
 
+import itertools
+import random
+
 from smio_ros import load_model
 from smio_ros.logs.csv_log import CsvOptions
 from smio_ros.logs.log import Record
 from smio_ros.logs.replay import open_log, replay
 from smio_ros.observer.stepper import Stepper
+from smio_ros.observer.stream import Stream
 from smio_ros.reports.summary import Summary
 from smio_ros.timing.drops import Drops
 from smio_ros.timing.packet import Packet
@@ -24,6 +28,23 @@ def packets(rows, topic_of):
         yield from (Packet(topic, stamp, stamp, *values) for topic, values in topics.items())
 
 
+def ticking():
+    """A clock that moves on each time that it is read."""
+    return itertools.count().__next__
+
+
+def as_in_a_busy_node(monkeypatch):
+    """Streams go back in short, uneven pieces, and between messages too."""
+    push, step, rng = Stream.push, Stream.step, random.Random(0)
+
+    def push_and_idle(stream, packet):
+        push(stream, packet)
+        stream.stepper.use_late_data(rng.choice([0, 0, 2, 5]))
+
+    monkeypatch.setattr(Stream, "push", push_and_idle)
+    monkeypatch.setattr(Stream, "step", lambda stream: step(stream, patience=rng.choice([0, 5])))
+
+
 class Run:
     """The estimates' times count from START."""
 
@@ -31,7 +52,7 @@ class Run:
         sent = sorted(sent, key=lambda packet: packet.arrival)
         topics = () if is_table else {packet.topic for packet in sent}
         sent = [packet._replace(topic="log", arrival=0) if is_table else packet for packet in sent]
-        self.stepper = Stepper(model, model.settings.overridden(**settings), None)
+        self.stepper = Stepper(model, model.settings.overridden(**settings), ticking())
         self.warnings = {}
         drops = Drops(self.warnings.__setitem__)
         results = replay(self.stepper, map(Record, sent), topics, drops)

@@ -15,6 +15,7 @@ from smio_ros.observer.stream import Stream
 from smio_ros.proof.choices import never
 from smio_ros.timing.drops import Drops
 from support.random_streams import MS, PERIOD, SECOND, START, Scenario
+from support.streams import as_in_a_busy_node, ticking
 
 STREAMS, BATCHES = int(os.environ.get("SMIO_STREAMS", 48)), 4
 
@@ -26,7 +27,7 @@ class Observed:
     def __init__(self, scenario, in_order=False):
         model, self.taken, self.published, self.predicted = scenario.model, {}, [], []
         cheap = {"horizon": 0, "learning": False} if in_order else {}  # only its data are compared
-        stepper = Stepper(model, model.settings.overridden(**scenario.settings | cheap), None)
+        stepper = Stepper(model, model.settings.overridden(**scenario.settings | cheap), ticking())
         self.learner, step, now = stepper.learner, stepper.parts.step, 0
 
         def recorded_step(stamp, steps, has_time):
@@ -138,5 +139,7 @@ def test_the_truth_is_kept_and_any_order_ends_with_the_same_data(batch, is_starv
         monkeypatch.setattr("smio_ros.observer.stepper._MOST_SAVED", batch)
         monkeypatch.setattr("smio_ros.observer.stepper._SHALLOW", batch)
         monkeypatch.setattr("smio_ros.observer.history._MOST_BYTES", 10**5 * 3**batch)
+        if batch % 2:
+            as_in_a_busy_node(monkeypatch)
     found = {seed: {*faults_of(seed)} for seed in range(batch, STREAMS, BATCHES)}
     assert {seed: faults for seed, faults in found.items() if faults} == {}

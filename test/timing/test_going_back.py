@@ -3,6 +3,7 @@
 import functools
 import gc
 import itertools
+import math
 import random
 import tracemalloc
 import weakref
@@ -21,7 +22,7 @@ from smio_ros.observer.stepper import Stepper
 from smio_ros.observer.stream import Stream
 from smio_ros.timing.drops import Cause, Drops
 from smio_ros.timing.timeline import NEVER
-from support import biased, example, simulated
+from support import biased, example, model_of, simulated
 from support.streams import Run, numbers, packets
 
 COUNT = 1500
@@ -32,9 +33,12 @@ DELAYS = load.DELAYS | {
 
 
 class Counted:
-    """Its clock ticks once for each step that is taken. `costs` has each estimate's ticks."""
+    """Its clock ticks once for each step that is taken. `costs` has each estimate's ticks.
 
-    def __init__(self, delay, sent="auto", change=lambda packet: packet, **settings):
+    With a `patience`, it also goes back for that long between messages, as the node does.
+    """
+
+    def __init__(self, delay, sent="auto", change=lambda packet: packet, patience=None, **settings):
         text = LATE_KILOHERTZ.replace("topic: /a", f"sent: {sent}, topic: /a")
         model, (data, self.truth) = model_from_text(text, "late"), kilohertz_data(COUNT, delay)
         self.ticks, self.estimates, self.costs, drops = 0, [], [], Drops(lambda *_: None)
@@ -51,8 +55,11 @@ class Counted:
             stream.push(change(packet))
             while stream.is_ready(packet.arrival):
                 before = self.ticks
-                stream.step()
+                stream.step(patience=math.inf if patience is None else patience)
                 self.costs.append(self.ticks - before)
+            if patience:
+                stepper.use_late_data(patience)
+        self.ticks_while_running = self.ticks
         stream.finish()
         self.drops, self.last = drops.counts, stepper.advance()
 
@@ -102,6 +109,27 @@ def test_the_time_budget_bounds_all_the_steps_of_an_estimate_together(delay):
     assert run.has_lost_nothing()
 
 
+@pytest.mark.parametrize("patience", [0, 8])
+@pytest.mark.parametrize("delay", load.DELAYS)
+def test_late_readings_keep_no_step_waiting_and_take_only_their_share_of_idle_time(delay, patience):
+    run = Counted(DELAYS[delay], patience=patience)
+    assert max(run.costs) <= 1 + max(2, patience) and run.ticks_while_running <= 4 * COUNT + 768
+    assert all(run.is_right(e) and e.status == Status.OK for e in run.estimates)
+    assert run.has_lost_nothing()
+
+
+def test_a_wrong_input_is_mended_however_little_patience_there_is():
+    def switched(packet):
+        is_it = packet.inputs and packet.stamp == START + 1000 * MS
+        return packet._replace(inputs={"a": -4.0}) if is_it else packet
+
+    def delay(topic, k):
+        return 300 * (topic == "/a" and k == 1000)
+
+    runs = [Counted(delay, "on_change", switched, patience, horizon=0) for patience in (0, None)]
+    assert max(runs[0].costs) > 190 and numbers(runs[0].estimates) == numbers(runs[1].estimates)
+
+
 @pytest.mark.parametrize("budget", [0, 12])
 def test_inputs_that_keep_misleading_cost_a_bounded_share_too(budget):
     run = Counted(DELAYS["every input"], sent="on_change", time_budget=budget)
@@ -122,6 +150,24 @@ def test_an_input_that_misled_is_mended_at_once_while_readings_wait():
     before, after = run.estimates[first - 1 : first + 1]
     jump = (after.lower + after.upper - before.lower - before.upper)[1] / 2
     assert jump == pytest.approx(-0.004, abs=0.001) and width([after])[1] < 1.1 * width([before])[1]
+
+
+@pytest.mark.parametrize("second, is_fault", [(-1.0, False), (0.5, True)])
+def test_a_fault_found_between_two_late_inputs_is_told_only_if_it_outlasts_them(second, is_fault):
+    """The cart goes out and comes back. By the first command alone, it could not be at 0."""
+    model = model_of("""period: 0.1
+states: {x: {range: [-9, 9], initial: 0, next: x + dt*u, noise: 0.001}}
+inputs: {u: {range: [-2, 2], sent: on_change}}
+outputs: {y: {value: x, noise: 0.01}}""")
+    stepper = Stepper(model, model.settings, None)
+    for k in range(6):
+        stepper.ledger.enter(k * 100 * MS, {} if k else {"u": 0.0}, {"y": 0.0} if k > 4 else {}, {})
+        stepper.advance()
+    for k, command in ((1, 1.0), (3, second)):
+        stepper.ledger.enter(k * 100 * MS, {"u": command}, {}, {})
+        assert stepper.use_late_data(math.inf)
+    stepper.ledger.enter(600 * MS, {}, {}, {})
+    assert bool(stepper.advance().fault) == is_fault
 
 
 def test_the_status_stays_bad_while_late_readings_keep_contradicting():
