@@ -28,9 +28,9 @@ COMMANDS = {
 }
 _WITH_ROS = ("node", "monitor", "play", "simulate")
 _WITHOUT_LIBRARIES = ("monitor", "build-messages")
-# Steps leave no cyclic garbage, and looking for it among their history can stall one for 0.1 s. So
-# Python looks only when there are this many more objects, and not 700.
-_OBJECTS_FOR_A_COLLECTION = 200_000
+# Steps leave no cyclic garbage, and looking for it among their history can stall one for 0.2 s. So
+# Python looks only when there are this many more objects, which is more than a history holds.
+_OBJECTS_FOR_A_COLLECTION = 500_000
 
 
 def _parse(words: list[str]) -> argparse.Namespace:

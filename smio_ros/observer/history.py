@@ -14,7 +14,6 @@ from .report import Result
 _FEWEST_KEPT, _MOST_KEPT = 256, 4096  # steps
 _MOST_BYTES = 64 * 2**20
 _LATEST = 4  # steps whose memories are all kept, since most going back is short
-_DENSITY = 16  # a memory is kept until it is this many times its spacing old
 _WEIGHED_EVERY = 8  # steps
 
 
@@ -22,14 +21,14 @@ class _Record(NamedTuple):
     span: Span
     is_read: bool
     last: Span | None  # the step before
-    before: Any  # what was known there, or None if that was not kept
+    before: Any  # what was known there, or None if that was too large to keep
     number: int
 
 
 class History:
     """`memory` is what is known after the step `last`, which gave `result`.
 
-    The older the memories, the fewer are kept, and fewer still where they are large. Going back
+    Where the memories of all steps would be too large, only every so many are kept. Going back then
     starts from the one before, which costs time and nothing else.
     """
 
@@ -69,15 +68,8 @@ class History:
             in_reach = len(records) * self._reach // max(1, span[2] - records[0].span[0])
             count = min(max(in_reach, _FEWEST_KEPT), _MOST_KEPT)
             self._stride = 1 << min(count * size() // _MOST_BYTES, count).bit_length()
-        if (self._number - _LATEST - 1) % self._stride:
-            self._drop_memory(_LATEST + 1)
-        # Its spacing is the highest power of two that divides its number, and so the present one.
-        self._drop_memory(_DENSITY * (self._number & -self._number))
-
-    def _drop_memory(self, age: int) -> None:
-        if age <= len(self._records):
-            span, is_read, last, _, number = self._records[-age]
-            self._records[-age] = _Record(span, is_read, last, None, number)
+        if len(records) > _LATEST and (old := records[-1 - _LATEST]).number % self._stride:
+            records[-1 - _LATEST] = old._replace(before=None)
 
     def forget(self, needed: int) -> int:
         """Drop the steps that are out of reach, but none from `needed` on. Returns where the
@@ -92,25 +84,19 @@ class History:
                 self._start = records[0]
         return floor
 
-    def _way_back(self, stamp: int) -> _Record:
-        """The latest step that can be taken again, and starts no later than that stamp."""
-        records = self._records
-        after = bisect_right(records, stamp, key=lambda record: record.span[2]) + 1
-        for index in reversed(range(min(after, len(records)))):
-            record = records[index]
-            if record.before is not None and record.last and record.last[2] <= stamp:
-                return record
-        return self._start
-
     def steps_since(self, stamp: int) -> int:
-        """How many `rewind` would undo."""
-        return self._number - self._way_back(stamp).number if stamp < self.passed else 0
+        records = self._records
+        return len(records) - bisect_right(records, stamp, key=lambda record: record.span[2])
 
     def rewind(self, since: int) -> int:
         """Undo the steps from a stamp on, which is before `passed`. Returns how many were read."""
-        records, read = self._records, 0
-        _, _, self.last, self.memory, self._number = self._way_back(since)
-        while records and records[-1].number >= self._number:
-            read += records.pop().is_read
+        records, back, read = self._records, self._start, 0
+        while records:
+            record = records.pop()
+            read += record.is_read
+            if record.before is not None and record.last and record.last[2] <= since:
+                back = record
+                break
+        _, _, self.last, self.memory, self._number = back
         self.result = None
         return read

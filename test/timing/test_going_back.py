@@ -6,7 +6,6 @@ import itertools
 import math
 import random
 import tracemalloc
-import weakref
 
 import numpy as np
 import pytest
@@ -15,13 +14,10 @@ from benchmarks import load
 from benchmarks.load import LATE_KILOHERTZ, MS, START, kilohertz_data, ring
 from smio_ros import Observer, Status
 from smio_ros.model.loader import model_from_text
-from smio_ros.observer.history import History
 from smio_ros.observer.parts import Parts
-from smio_ros.observer.report import Result
 from smio_ros.observer.stepper import Stepper
 from smio_ros.observer.stream import Stream
 from smio_ros.timing.drops import Cause, Drops
-from smio_ros.timing.timeline import NEVER
 from support import biased, example, model_of, simulated
 from support.streams import Run, numbers, packets
 
@@ -201,29 +197,11 @@ def test_keeping_fewer_memories_changes_no_number(monkeypatch):
     def delay(topic, k):
         return 150 * (topic == "/y" and k % 400 == 333)
 
-    by_age = Counted(delay, horizon=0)
-    with monkeypatch.context() as patch:
-        patch.setattr("smio_ros.observer.history._MOST_BYTES", 10**5)
-        by_size = Counted(delay, horizon=0)
-    monkeypatch.setattr("smio_ros.observer.history._DENSITY", 2**20)
     whole = Counted(delay, horizon=0)
-    assert numbers(by_size.estimates) == numbers(by_age.estimates) == numbers(whole.estimates)
-    assert sum(by_size.costs) > sum(by_age.costs) > sum(whole.costs)
-
-
-@pytest.mark.parametrize("count", [300, 1023, 1024, 5000, 9001])
-def test_few_memories_are_kept_and_going_back_is_at_most_a_seventh_longer(count):
-    history, memories = History(None, np.zeros(1), reach=10**9), []
-    for k in range(count):
-        history.add((k, k, k + 1), Result(k, None, {}), np.full(1, k + 1), lambda: 1)
-        memories.append(weakref.ref(history.memory))
-        history.forget(NEVER)
-    assert sum(each() is not None for each in memories) < 90
-    for depth in range(1, min(count, 4096), 7):
-        steps, back = history.steps_since(count - depth), history.copy()
-        back.rewind(count - depth)
-        assert depth <= steps <= depth * 8 / 7
-        assert back.memory == count - steps and max(back.passed, 0) == count - steps
+    monkeypatch.setattr("smio_ros.observer.history._MOST_BYTES", 10**5)
+    thinned = Counted(delay, horizon=0)
+    assert numbers(thinned.estimates) == numbers(whole.estimates)
+    assert sum(thinned.costs) > sum(whole.costs)
 
 
 @pytest.mark.parametrize("name", ["joint", "wheeled", "inertial"])

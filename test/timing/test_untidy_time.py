@@ -45,7 +45,7 @@ def test_an_input_250_steps_late_costs_those_steps_once(monkeypatch):
     monkeypatch.setattr(Window, "add", lambda *given: adds.append(1) or add(*given))
     result = Replayed("untidy/retake_cost")
     assert result.missed == [] and result.summary.statuses == {Status.OK: 1000}
-    assert 240 < len(steps) - 1000 < 260 * 8 / 7 and len(adds) <= len(steps)
+    assert 1240 < len(steps) < 1260 and len(adds) <= len(steps)
 
 
 def cart(time):
