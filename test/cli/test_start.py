@@ -23,6 +23,18 @@ def smio(folder, line, **environment):
     )
 
 
+def test_a_replay_never_stops_to_look_for_garbage(tmp_path):
+    """Python's usual rule would look over a hundred times."""
+    assert smio(tmp_path, "simulate arm --steps 150 -o log.csv").returncode == 0
+    code = """import gc
+from smio_ros.cli.main import console
+gc.callbacks.append(lambda *_: print("collecting"))
+console()"""
+    command = [sys.executable, "-c", code, "replay", "arm", "log.csv"]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True)
+    assert "misses: 0 of" in printed and "collecting" not in printed.partition("misses")[0]
+
+
 def test_old_libraries_are_named_with_the_command_that_mends_them(tmp_path):
     (tmp_path / "osqp.py").write_text("__version__ = '0.6.7.post3'")
     (tmp_path / "rosbags-0.10.4.dist-info").mkdir()
