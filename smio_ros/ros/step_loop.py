@@ -26,7 +26,9 @@ from .subscriber import Subscriber
 from .wait_set import WaitSet
 
 _SLICE = 0.02  # seconds of work before timers and services get their turn
-_PATIENCE = 0.01  # seconds for which going back may keep new steps waiting
+_PATIENCE = 0.005  # seconds for which going back may keep new steps waiting
+# A node that lags by so many seconds has no time to take steps twice, and goes back in one piece.
+_TOO_BUSY = 0.03
 _SHED_AT = 4  # times max_lag
 # Seconds for which steps wait, once an index is tied to a joint, for a publisher that contests it.
 _TURN_IF_ALONE, _TURN_IF_SHARED = 0.15, 1.1
@@ -199,5 +201,6 @@ class StepLoop:
             self._idle_at = time.perf_counter()  # the rest get their chance
             return
         start = time.perf_counter()
-        stream.step(self._hurrying, self._idle_at + _PATIENCE - start)
+        patience = self._idle_at + _PATIENCE - start if lag < _TOO_BUSY else self._max_lag - lag
+        stream.step(self._hurrying, patience)
         self._diagnostics.record_time(time.perf_counter() - start, self._hurrying)

@@ -192,7 +192,8 @@ Parts.step = lambda *given: time.sleep(0.02) or step(*given)
 console()"""
 
 
-def test_a_new_step_does_not_wait_for_a_late_reading_which_is_used_while_idle(graph, tmp_path):
+@pytest.mark.parametrize("is_busy", [False, True])
+def test_a_late_reading_is_used_in_idle_time_unless_there_is_none(graph, tmp_path, is_busy):
     text = CART.replace("initial: 0, ", "").partition("  tilt")[0]
     (tmp_path / "cart.yaml").write_text(text + "observer: {max_delay: 0, max_latency: 30}")
     words = "node", tmp_path / "cart.yaml", "--ros-args", "-p", "max_lag:=9.0"
@@ -210,8 +211,10 @@ def test_a_new_step_does_not_wait_for_a_late_reading_which_is_used_while_idle(gr
     fixes.publish(stamped(PointStamped(), 0.1))
     graph.spin_for(0.1)
     assert width_at(50) > 100
-    graph.spin_for(3)
-    assert width_at(51) < 0.3
+    graph.spin_for(0 if is_busy else 3)
+    for step in range(51, 55):
+        commands.publish(command(step / 10, 0.0))
+    assert width_at(55) < 0.3 and (is_busy or estimates[51].upper[0] < 0.3)
 
 
 def test_a_flood_stays_correct_and_fresh_and_diagnostics_say_so(graph):
