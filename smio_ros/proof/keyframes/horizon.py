@@ -106,7 +106,7 @@ class Horizon:
             doubtful = cases.admit(belief, has_time())
             keyframes = tuple(map(cases.still_open, keyframes))
         newest = Keyframe(step, layout.gaps(belief.data), rows, relation, samples, doubtful)
-        boxes = np.concatenate((past.boxes, layout.block_of(belief.box)))
+        boxes = np.concatenate((past.boxes, [layout.sides(belief.box)]))
         keyframes, boxes = self._thinned([*keyframes, newest], boxes, past.spacing)
         sampled = past.spacing.to_sample(keyframes) if samples else None
         if not (isinstance(sampled, int) and 0 <= sampled < len(keyframes)):

@@ -80,13 +80,6 @@ class Layout:
     def sides(self, box: Box) -> Box:
         return [box[index] for index in self.variables]
 
-    def block_of(self, box: Box) -> Array:
-        """The same, as one more block of the linear program's box."""
-        ends: list[float] = []
-        for index in self.variables:
-            ends += box[index]
-        return np.array(ends).reshape(1, -1, 2)
-
     def gaps(self, data: StepData) -> Box:
         """How far each tied variable is from what it is tied to."""
         return [data.noises.estimated[d] for d in self._noisy] + self._burst_errors
@@ -114,8 +107,7 @@ class Layout:
         if self.tied:
             for row, gap in enumerate(self.gaps(data), self.own_rows):
                 self._put_offset(cells, row, gap)
-        if self._row_of:
-            self._put_sensors(cells, measured, box, thorough)
+        self._put_sensors(cells, measured, box, thorough)
         return np.array(cells).reshape(self.height, self._length)
 
     def table(self, keyframes: Sequence[Keyframe]) -> Array:
