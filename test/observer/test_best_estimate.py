@@ -11,7 +11,9 @@ from benchmarks.cases import replayed
 from smio_ros import Observer, Status
 from smio_ros.cli.main import main
 from smio_ros.observer.best.gaussian import Gaussian, confined
-from smio_ros.observer.best.kalman import KalmanFilter
+from smio_ros.observer.best.kalman import Guess, KalmanFilter
+from smio_ros.proof.belief import Belief, StepData
+from smio_ros.proof.system import System
 from support import ROOT, biased, example, model_of, recorded, run, simulated
 from support.random_models import random_model
 from support.streams import Run, packets
@@ -89,6 +91,19 @@ states: {{x: {{range: [-1e15, 1e15], next: "{step}"}}, z: {{range: [-1, 1], next
 outputs: {{y: {{value: log(x) + z, noise: 0}}}}""")
     observer = Observer(model)
     assert_well_formed([observer.step(k, {}, {"y": 0.5} if k > 3 else {}) for k in range(7)])
+
+
+def test_a_filter_whose_equation_has_no_value_leaves_the_others_alone():
+    text = "period: 1\nstates: {x: {range: [-9, 9], next: sqrt(x), noise: 0.1}}"
+    system = System(model_of(text + "\noutputs: {y: {value: x, noise: 1}}"))
+    data = StepData(system.any_dt, system.noises(system.any_dt), [], {}, (), {})
+    belief, kalman = Belief(data, system.limits), KalmanFilter(system)
+    lost, sound = (Gaussian([x], np.eye(1) / 100) for x in (-4.0, 4.0))
+    alone, second = (
+        kalman.follow(Guess(bank, []), [data], belief, belief.box, ()).bank[-1]
+        for bank in ([sound], [lost, sound])
+    )
+    assert second.covariance == alone.covariance == pytest.approx(0.01 / 16 + 0.04 / 12, rel=1e-3)
 
 
 def test_no_bound_depends_on_it(monkeypatch):

@@ -111,8 +111,7 @@ class KalmanFilter:
                 if data.lapsed:
                     driving = self._inputs(driving, [*map(data.lapsed.get, self._system.inputs)])
                 self._set_inputs(driving, dt)
-                self._set_shocks(data, belief, box, dt)
-                bank = [self._predicted(each, box) for each in bank]
+                bank = [self._predicted(each, data, belief, box, dt) for each in bank]
                 if readings := self._readings(data, ignored, box):
                     self._set_inputs(inputs, dt)
                     bank = [self._corrected(each, readings) for each in bank]
@@ -197,7 +196,10 @@ class KalmanFilter:
         variances = estimate.covariance.diagonal().tolist()
         self._deviations[: self._count] = [abs(variance) ** 0.5 for variance in variances]
 
-    def _predicted(self, last: Gaussian, box: Box) -> Gaussian:
+    def _predicted(
+        self, last: Gaussian, data: StepData, belief: Belief, box: Box, dt: float
+    ) -> Gaussian:
+        self._set_shocks(data, belief, box, dt)  # afresh, since `_with_curves` may replace one
         count, slopes = self._count, self._slopes
         self._values[:count], self._covariance[:count, :count] = last.mean, last.covariance
         mean = slopes.dot(self._values).tolist()
@@ -205,7 +207,7 @@ class KalmanFilter:
             self._set_deviations(last)
             slopes = self._with_curves(mean, box)
         if self._rates:  # so far those rows are derivatives, which are integrated as if linear
-            dt, rows = self._values[self._system.dt], self._is_rate
+            rows = self._is_rate
             solved = integrals(slopes[:, :count] * self._among_rates, (dt, dt))
             gain = (solved.gain * self._among_rates if solved else 0) + np.diag(1 - rows)
             slopes = gain.dot(slopes) + np.eye(*slopes.shape) * rows[:, None]
