@@ -9,6 +9,7 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 #include <math.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
@@ -37,25 +38,26 @@ typedef struct {
 } Constraint;
 
 typedef struct {
-  int rows, columns, band;
+  ptrdiff_t rows, columns, band;
   int *start, *column; /* compressed rows */
   int *source;         /* each row's place in the table */
-  int *first;          /* for each column, the first that shares a row with it */
+  char *is_entry;      /* of the factor, laid out as that is */
+  int *end, *entry;    /* the same, compressed: line i has those from end[i + 1] to end[i] */
   double *slope, *offset, *scale, *radius, farthest;
   Constraint *constraint; /* the rows, then the box */
   Vector *factor, *dx;
 } Program;
 
 /* Entry (i, j) of the normal matrix, or of its factor, is LINE(i)[j]. */
-#define LINE(i) (p->factor + (size_t)(i) * p->band + p->band - 1 - (i))
+#define IN_BAND(matrix, i) ((matrix) + ((i) + 1) * (p->band - 1))
+#define LINE(i) IN_BAND(p->factor, i)
+#define EACH_OF_ROW(e, i) (ptrdiff_t e = p->start[i]; e < p->start[(i) + 1]; e++)
+#define EACH_OF_LINE(e, i) (ptrdiff_t e = p->end[(i) + 1]; e < p->end[i]; e++)
 
 /* Scales the table, and leaves out each row that the box already satisfies. */
 static void load(Program *p, const double *table, const double *box, int rows, int height) {
   int width = p->band / 2, used = 0;
-  for (int j = 0; j < p->columns; j++) {
-    p->radius[j] = 0.5 * (box[2 * j + 1] - box[2 * j]);
-    p->first[j] = j;
-  }
+  for (int j = 0; j < p->columns; j++) p->radius[j] = 0.5 * (box[2 * j + 1] - box[2 * j]);
   p->rows = p->start[0] = 0;
   p->farthest = 0;
   for (int i = 0; i < rows; i++) {
@@ -76,10 +78,7 @@ static void load(Program *p, const double *table, const double *box, int rows, i
       continue;
     }
     double scale = 1 / fmax(reach, NARROWEST * span);
-    for (int e = begin; e < used; e++) {
-      p->slope[e] *= scale;
-      if (p->column[begin] < p->first[p->column[e]]) p->first[p->column[e]] = p->column[begin];
-    }
+    for (int e = begin; e < used; e++) p->slope[e] *= scale;
     p->offset[p->rows] = middle * scale;
     p->farthest = fmax(p->farthest, fabs(p->offset[p->rows]));
     p->scale[p->rows] = scale;
@@ -88,31 +87,45 @@ static void load(Program *p, const double *table, const double *box, int rows, i
   }
 }
 
-/* The sum of weight a a^T, as L D L^T. The diagonal holds 1 / D. */
-INLINE void factorise(const Program *p) {
-  for (int i = 0; i < p->columns; i++) {
-    for (int j = p->first[i]; j < i; j++) LINE(i)[j] = ALL(0);
-    LINE(i)[i] = p->constraint[p->rows + i].weight;
+/* Most of the band stays zero, if the columns are eliminated from the last to the first: a block's
+ * last ones have few ties. Eliminating a column hands its ties on to the next of them. */
+static void find_entries(const Program *p) {
+  memset(p->is_entry, 0, p->columns * p->band);
+  for (ptrdiff_t i = 0; i < p->rows; i++) {
+    char *line = IN_BAND(p->is_entry, p->column[p->start[i + 1] - 1]);
+    for EACH_OF_ROW(e, i) line[p->column[e]] = 1;
   }
-  for (int i = 0; i < p->rows; i++)
-    for (int e = p->start[i]; e < p->start[i + 1]; e++) {
-      Vector *line = LINE(p->column[e]), weighted = p->constraint[i].weight * p->slope[e];
-      for (int f = p->start[i]; f <= e; f++) line[p->column[f]] += weighted * p->slope[f];
+  int used = p->end[p->columns] = 0;
+  for (ptrdiff_t i = p->columns - 1; i >= 0; i--) {
+    for (ptrdiff_t j = i < p->band ? 0 : i + 1 - p->band; j < i; j++) {
+      p->entry[used] = j;
+      used += IN_BAND(p->is_entry, i)[j];
     }
-  for (int i = 0; i < p->columns; i++) {
-    Vector *line = LINE(i), pivot = line[i], least = p->constraint[p->rows + i].weight;
-    int first = p->first[i];
-    for (int j = first + 1; j < i; j++) {
-      Vector *other = LINE(j), sum = line[j];
-      for (int k = first > p->first[j] ? first : p->first[j]; k < j; k++) sum -= line[k] * other[k];
-      line[j] = sum;
+    p->end[i] = used;
+    for EACH_OF_LINE(e, i) IN_BAND(p->is_entry, p->entry[used - 1])[p->entry[e]] = 1;
+  }
+}
+
+/* The sum of weight a a^T, as L^T D L. The diagonal holds 1 / D. */
+INLINE void factorise(const Program *p) {
+  const Constraint *rows = p->constraint, *box = rows + p->rows;
+  for (ptrdiff_t i = 0; i < p->columns; i++) {
+    for EACH_OF_LINE(e, i) LINE(i)[p->entry[e]] = ALL(0);
+    LINE(i)[i] = box[i].weight;
+  }
+  for (ptrdiff_t i = 0; i < p->rows; i++)
+    for EACH_OF_ROW(e, i) {
+      Vector *line = LINE(p->column[e]), weighted = rows[i].weight * p->slope[e];
+      for (ptrdiff_t f = p->start[i]; f <= e; f++) line[p->column[f]] += weighted * p->slope[f];
     }
-    for (int j = first; j < i; j++) {
-      Vector entry = line[j] * LINE(j)[j];
-      pivot -= entry * line[j];
-      line[j] = entry;
+  for (ptrdiff_t i = p->columns - 1; i >= 0; i--) {
+    /* Only rounding can put a pivot below the box's own weight. */
+    Vector *line = LINE(i), inverse = line[i] = 1 / MAX(line[i], box[i].weight);
+    for (ptrdiff_t first = p->end[i + 1], e = p->end[i] - 1; e >= first; e--) {
+      Vector *other = LINE(p->entry[e]), share = line[p->entry[e]] * inverse;
+      for (ptrdiff_t f = first; f <= e; f++) other[p->entry[f]] -= share * line[p->entry[f]];
+      line[p->entry[e]] = share;
     }
-    line[i] = 1 / MAX(pivot, least); /* only rounding can put it below the box's own weight */
   }
 }
 
@@ -120,25 +133,24 @@ INLINE void factorise(const Program *p) {
 INLINE void newton(const Program *p, const int *wanted, const Vector *sign) {
   Constraint *rows = p->constraint, *box = rows + p->rows;
   Vector *dx = p->dx;
-  for (int j = 0; j < p->columns; j++) dx[j] = -box[j].pull;
+  for (ptrdiff_t j = 0; j < p->columns; j++) dx[j] = -box[j].pull;
   for (int lane = 0; lane < LANES; lane++) dx[wanted[lane]][lane] += (*sign)[lane];
-  for (int i = 0; i < p->rows; i++) {
+  for (ptrdiff_t i = 0; i < p->rows; i++) {
     Vector force = rows[i].pull + rows[i].weight * rows[i].residual;
-    for (int e = p->start[i]; e < p->start[i + 1]; e++) dx[p->column[e]] -= force * p->slope[e];
+    for EACH_OF_ROW(e, i) dx[p->column[e]] -= force * p->slope[e];
   }
-  for (int i = 0; i < p->columns; i++) {
-    Vector *line = LINE(i), sum = dx[i];
-    for (int j = p->first[i]; j < i; j++) sum -= line[j] * dx[j];
-    dx[i] = sum;
-    box[i].dt = sum * line[i];
+  for (ptrdiff_t i = p->columns - 1; i >= 0; i--) {
+    Vector *line = LINE(i), known = dx[i];
+    for EACH_OF_LINE(e, i) dx[p->entry[e]] -= line[p->entry[e]] * known;
   }
-  for (int i = p->columns - 1; i >= 0; i--) {
-    Vector *line = LINE(i), known = box[i].dt;
-    for (int j = p->first[i]; j < i; j++) box[j].dt -= line[j] * known;
+  for (ptrdiff_t i = 0; i < p->columns; i++) {
+    Vector *line = LINE(i), sum = dx[i] * line[i];
+    for EACH_OF_LINE(e, i) sum -= line[p->entry[e]] * dx[p->entry[e]];
+    box[i].dt = dx[i] = sum;
   }
-  for (int i = 0; i < p->rows; i++) {
+  for (ptrdiff_t i = 0; i < p->rows; i++) {
     Vector sum = rows[i].residual;
-    for (int e = p->start[i]; e < p->start[i + 1]; e++) sum += box[p->column[e]].dt * p->slope[e];
+    for EACH_OF_ROW(e, i) sum += dx[p->column[e]] * p->slope[e];
     rows[i].dt = sum;
   }
 }
@@ -149,8 +161,9 @@ INLINE void solve(const Program *p, const int *wanted, const Vector *sign, int i
   Constraint *begin = p->constraint, *end = begin + count, *c;
   Vector one = ALL(1), best = one, infeasible = ALL(p->farthest), primal = ALL(0), dual = ALL(0);
   for (c = begin; c < end; c++) {
-    *c = (Constraint){.above = ALL(5.0 / count), .below = ALL(5.0 / count)};
-    if (c < begin + p->rows) c->residual = ALL(p->offset[c - begin]);
+    c->t = c->dt = c->d_above = c->d_below = c->best = ALL(0);
+    c->above = c->below = ALL(5.0 / count);
+    c->residual = ALL(c < begin + p->rows ? p->offset[c - begin] : 0);
   }
   for (int iteration = 0; iteration < iterations; iteration++) {
     Vector gap = ALL(0);
@@ -222,15 +235,16 @@ INLINE void solve(const Program *p, const int *wanted, const Vector *sign, int i
   }
 }
 
-typedef void Solve(const Program *, const int *, const Vector *, int);
-static void solve_plain(const Program *p, const int *wanted, const Vector *sign, int iterations) {
-  solve(p, wanted, sign, iterations);
+/* By value, so that the compiler may keep its members in registers. */
+typedef void Solve(Program, const int *, const Vector *, int);
+static void solve_plain(Program p, const int *wanted, const Vector *sign, int iterations) {
+  solve(&p, wanted, sign, iterations);
 }
 #ifdef __x86_64__
 /* Chosen when the module runs, so the build is tied to no processor. */
 __attribute__((target("avx2,fma"))) static void solve_wide(
-    const Program *p, const int *wanted, const Vector *sign, int iterations) {
-  solve(p, wanted, sign, iterations);
+    Program p, const int *wanted, const Vector *sign, int iterations) {
+  solve(&p, wanted, sign, iterations);
 }
 #define SOLVER \
   (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? solve_wide : solve_plain)
@@ -249,7 +263,7 @@ static void solve_all(const Program *p, const int32_t *wanted, int bounds, int i
       columns[lane] = wanted[(first + lane < bounds ? first + lane : first) / 2];
       sign[lane] = lane % 2 ? -1 : 1;
     }
-    chosen(p, columns, &sign, iterations);
+    chosen(*p, columns, &sign, iterations);
     for (int i = 0; i < p->rows; i++)
       for (int lane = 0; lane < LANES && first + lane < bounds; lane++)
         multipliers[(size_t)p->source[i] * bounds + first + lane] =
@@ -259,15 +273,15 @@ static void solve_all(const Program *p, const int32_t *wanted, int bounds, int i
 
 /* Returns the block of memory that the program's arrays share, or NULL. */
 static void *allocate(Program *p, size_t rows) {
-  size_t columns = p->columns, entries = rows * p->band + 1;
+  size_t columns = p->columns, entries = rows * p->band + 1, cells = columns * p->band;
   char *block = malloc(
-      sizeof(Constraint) * (rows + columns) + sizeof(Vector) * (columns * (p->band + 1) + 1) +
+      sizeof(Constraint) * (rows + columns) + sizeof(Vector) * (cells + columns + 1) +
       sizeof(double) * (entries + 2 * rows + columns) +
-      sizeof(int) * (entries + 2 * rows + 1 + columns));
+      sizeof(int) * (entries + 2 * rows + 2 + columns + cells) + cells);
   if (!block) return NULL;
   p->constraint = (Constraint *)(block + -(uintptr_t)block % sizeof(Vector));
   p->factor = (Vector *)(p->constraint + rows + columns);
-  p->dx = p->factor + columns * p->band;
+  p->dx = p->factor + cells;
   p->slope = (double *)(p->dx + columns);
   p->offset = p->slope + entries;
   p->scale = p->offset + rows;
@@ -275,7 +289,9 @@ static void *allocate(Program *p, size_t rows) {
   p->column = (int *)(p->radius + columns);
   p->start = p->column + entries;
   p->source = p->start + rows + 1;
-  p->first = p->source + rows;
+  p->end = p->source + rows;
+  p->entry = p->end + columns + 1;
+  p->is_entry = (char *)(p->entry + cells);
   return block;
 }
 
@@ -290,6 +306,7 @@ static PyObject *propose(PyObject *module, PyObject *arguments) {
   double rows = (double)blocks * height, columns = (double)blocks * width;
   double cells = rows * (2.0 * width + 2), bounds = 2 * (wanted.len / 4);
   int fits = blocks > 0 && height > 0 && width > 0 && cells < 1e9 && bounds < 1e9 &&
+             columns * width < 5e8 &&
              table.len == 8 * cells && box.len == 16 * columns &&
              multipliers.len == 8 * rows * bounds;
   for (int k = 0; fits && 2 * k < bounds; k++)
@@ -300,6 +317,7 @@ static PyObject *propose(PyObject *module, PyObject *arguments) {
     if ((block = allocate(&program, (size_t)rows))) {
       memset(multipliers.buf, 0, multipliers.len);
       load(&program, table.buf, box.buf, (int)rows, height);
+      find_entries(&program);
       solve_all(&program, wanted.buf, (int)bounds, iterations, multipliers.buf);
     }
   }

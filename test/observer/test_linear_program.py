@@ -18,7 +18,7 @@ COUNT = BLOCKS * WIDTH
 COLUMNS = np.abs(np.arange(-1, BLOCKS - 1)[:, None, None] * WIDTH + np.arange(2 * WIDTH))
 
 
-def problem(seed, far=1.0):
+def problem(seed, far=1.0, density=1.0):
     """Widths from 1e-4 to 1, as one model mixes them, around a point that may be far out."""
     rng = np.random.default_rng(seed)
     scales, point = 10.0 ** rng.uniform(-4, 0, COUNT), far * rng.normal(size=COUNT)
@@ -26,7 +26,9 @@ def problem(seed, far=1.0):
     slopes = rng.normal(size=(BLOCKS, HEIGHT, 2 * WIDTH)) / scales[COLUMNS]
     slopes[0, :, :WIDTH] = 0
     reach = rng.uniform(0.05, 0.5, (BLOCKS, HEIGHT))
-    offset = reach * rng.uniform(-0.9, 0.9, reach.shape) - (slopes * point[COLUMNS]).sum(axis=2)
+    offset = reach * rng.uniform(-0.9, 0.9, reach.shape)
+    slopes *= rng.random(slopes.shape) < density
+    offset -= (slopes * point[COLUMNS]).sum(axis=2)
     return np.dstack([offset, slopes, reach]), box.reshape(BLOCKS, WIDTH, 2).copy()
 
 
@@ -40,9 +42,10 @@ def bounds(*problem):
     return certified(program(*problem)).box.reshape(COUNT, 2)
 
 
+@pytest.mark.parametrize("density", [1.0, 0.4])
 @pytest.mark.parametrize("seed", range(6))
-def test_bounds_hold_the_exact_optimum_and_come_close(seed, solver):
-    table, box = problem(seed, far=(1.0, 1e4)[seed % 2])
+def test_bounds_hold_the_exact_optimum_and_come_close(seed, density, solver):
+    table, box = problem(seed, (1.0, 1e4)[seed % 2], density)
     found = bounds(table, box)
     table, box = table.reshape(BLOCKS * HEIGHT, -1), box.reshape(COUNT, 2)
     centre, radius = box.mean(axis=1), np.diff(box)[:, 0] / 2
