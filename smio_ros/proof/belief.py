@@ -71,7 +71,7 @@ class Past(NamedTuple):
     time: float  # roughly, since the last start
     keyframes: tuple[Keyframe, ...]
     boxes: Array  # by keyframe, column and end
-    since: Relation | None  # from the last keyframe; None if this step is that keyframe
+    since: Relation | None  # from the last keyframe, widened; None if this step is that keyframe
     spacing: Spacing
     tallies: Sequence[Tally]  # by group of doubtful outputs
 

@@ -56,7 +56,7 @@ class Horizon:
         """A step with no reading: compose it onto those since the last keyframe, and bound it."""
         past, layout = self._past_of(last), self._layout
         step, time, keyframes, boxes, earlier, spacing, tallies = past
-        since = self._since(last, layout.rows(last, belief, (), False))
+        since = self._since(past, layout.rows(last, belief, (), False))
         if self._solves and (asked := spacing.to_bound(keyframes, step + 1)) and has_time():
             # The keyframe is narrowed further. Its next one will prove any contradiction again.
             is_doubted = any(keyframe.doubtful for keyframe in keyframes)
@@ -66,19 +66,15 @@ class Horizon:
         if earlier or boxes is not past.boxes:  # or else the box has all that the relation says
             for index, side in zip(layout.variables, since.over(boxes[-1]), strict=False):
                 belief.box[index] = iv.meet(belief.box[index], side)
+        sides, gaps = layout.sides(belief.box), layout.gaps(belief.data)
+        since = self._composer.through(since, sides, gaps, None, magnitudes_of(boxes[-1].tolist()))
         time += belief.data.dt[1]
         belief.past = Past(step + 1, time, keyframes, boxes, since, spacing, tallies)
 
-    def _since(self, last: Belief, rows: Array) -> Relation:
-        """From the last keyframe to the step after `last`, which has these rows."""
-        past, layout, composer = last.past, self._layout, self._composer
-        assert past
-        magnitudes = magnitudes_of(past.boxes[-1].tolist())
-        if not past.since:
-            return Relation.of(*composer.of_one_step(rows), magnitudes)
-        sides = layout.sides(last.box)
-        first = composer.through(past.since, sides, layout.gaps(last.data), None, magnitudes)
-        return first.then(*composer.of_one_step(rows), magnitudes)
+    def _since(self, past: Past, rows: Array) -> Relation:
+        """From the last keyframe to the step after the `past`, which has these rows."""
+        follow = past.since.then if past.since else Relation.of
+        return follow(*self._composer.of_one_step(rows), magnitudes_of(past.boxes[-1].tolist()))
 
     def add_keyframe(
         self,
@@ -96,8 +92,8 @@ class Horizon:
         yield None
         layout, past = self._layout, self._past_of(last)
         step, rows, relation = past.step + 1, layout.rows(last, belief, measured, has_time()), None
-        if last and past.since:
-            relation = self._since(last, rows)
+        if past.since:
+            relation = self._since(past, rows)
             rows = self._composer.rows(rows, relation, slanted=True)
         time, keyframes = past.time + belief.data.dt[1], past.keyframes
         doubtful: tuple[Doubtful, ...] = ()

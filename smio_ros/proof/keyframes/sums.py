@@ -10,7 +10,6 @@ from ...arithmetic.interval import Box, Terms
 from ..belief import Belief, Keyframe, Past
 from ..choices import HasTime, Policy
 from ..system import System
-from .composition import Composer
 from .layout import Layout
 from .linear_program import Program, certified
 from .relation import LARGEST, Relation, magnitudes_of
@@ -27,7 +26,6 @@ class Sums:
 
     def __init__(self, system: System, policy: Policy) -> None:
         self._layout = layout = Layout(system)
-        self._composer = Composer(layout)
         self._column = {index: column for column, index in enumerate(layout.variables)}
         self._proposer = policy.multipliers(layout.width)
         # The keyframe that was last solved for, its L, and the bounds on L z.
@@ -44,12 +42,7 @@ class Sums:
         if not (past and np.abs(slopes).max() < LARGEST):
             return plain
         magnitudes, exact = magnitudes_of(past.boxes[-1].tolist()), np.zeros(len(sums))
-        if past.since:
-            sides, gaps = layout.sides(belief.box), layout.gaps(belief.data)
-            whole = self._composer.through(past.since, sides, gaps, None, magnitudes)
-            wanted = whole.then(slopes, exact, magnitudes)
-        else:
-            wanted = Relation.of(slopes, exact, magnitudes)
+        wanted = (past.since.then if past.since else Relation.of)(slopes, exact, magnitudes)
         found = wanted.over(past.boxes[-1])
         newest = past.keyframes[-1]
         solved = self._known[1:] if self._known and self._known[0] is newest else None
