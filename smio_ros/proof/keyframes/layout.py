@@ -1,7 +1,8 @@
 """Which variables of a step are columns of the linear program, and the rows that tie them."""
 
+from array import array
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, MutableSequence, Sequence
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from ..step.update import abstracted
 from ..step.wrapping import Target
 from ..system import System
 from .relation import LARGEST
+
+Cells = MutableSequence[float]  # of a step's rows, one after another
 
 
 class Layout:
@@ -74,7 +77,7 @@ class Layout:
             blank[row, 1 + self.width + self.column[index]] = -1.0
             blank[row, 1 + self.width + self.column[base]] = 1.0
             ties[self.column[index], self.column[base]] = 1.0
-        self._blank: list[float] = blank.ravel().tolist()
+        self._blank = array("d", blank.tobytes())  # quicker than NumPy's, a cell at a time
         self.ties = ties if tied else None
 
     def sides(self, box: Box) -> Box:
@@ -87,7 +90,7 @@ class Layout:
     def rows(
         self, last: Belief | None, belief: Belief, measured: Sequence[Target], thorough: bool
     ) -> Array:
-        cells, box, data = self._blank.copy(), belief.box, belief.data
+        cells, box, data = self._blank[:], belief.box, belief.data
         origin = belief.origin or box
         if self._folded and last:
             origin = origin.copy()
@@ -108,7 +111,7 @@ class Layout:
             for row, gap in enumerate(self.gaps(data), self.own_rows):
                 self._put_offset(cells, row, gap)
         self._put_sensors(cells, measured, box, thorough)
-        return np.array(cells).reshape(self.height, self._length)
+        return np.ndarray((self.height, self._length), float, cells)
 
     def table(self, keyframes: Sequence[Keyframe]) -> Array:
         table = np.concatenate([keyframe.rows for keyframe in keyframes])
@@ -119,9 +122,9 @@ class Layout:
         """The last rows of a step alone. None if no output has one."""
         if not self._row_of:
             return None
-        cells = self._blank.copy()
+        cells = self._blank[:]
         self._put_sensors(cells, measured, box, thorough)
-        return np.array(cells).reshape(self.height, self._length)[self.sensor_rows :]
+        return np.ndarray((self.height, self._length), float, cells)[self.sensor_rows :]
 
     def narrow_ties(self, sides: Box, gaps: Box) -> None:
         for column, base, gap in zip(self.tied, self._bases, gaps, strict=True):
@@ -129,7 +132,7 @@ class Layout:
             sides[base] = iv.meet(sides[base], iv.subtract(sides[column], gap))
 
     def _put_sensors(
-        self, cells: list[float], measured: Sequence[Target], box: Box, thorough: bool
+        self, cells: Cells, measured: Sequence[Target], box: Box, thorough: bool
     ) -> None:
         for target in measured:
             if target.output in self._row_of:
@@ -139,7 +142,7 @@ class Layout:
 
     def _put_plane(
         self,
-        cells: list[float],
+        cells: Cells,
         row: int,
         first: int,
         plane: Plane,
@@ -164,7 +167,7 @@ class Layout:
         cells[start : start + self._length] = self._blank[start : start + self._length]
         return False
 
-    def _put_offset(self, cells: list[float], row: int, offset: Interval) -> None:
+    def _put_offset(self, cells: Cells, row: int, offset: Interval) -> None:
         start = row * self._length
         cells[start] = 0.5 * (offset[0] + offset[1])
         cells[start + self._length - 1] = 0.5 * (offset[1] - offset[0])
