@@ -75,8 +75,7 @@ class SpacingByShare(NamedTuple):
         return order[(step - newest) * size :][:size]
 
     def to_sample(self, keyframes: Sequence[Keyframe]) -> int | None:
-        """The middle one has readings on both sides."""
-        middle = (len(keyframes) - 1) // 2
+        middle = _middle(keyframes)
         return None if keyframes[middle].step == self.sampled else middle
 
     def after(
@@ -96,7 +95,7 @@ class SpacingByShare(NamedTuple):
                 k.step: _MEMORY * shares.get(k.step, _FIRST_SHARE) + (1 - _MEMORY) * share
                 for k, share in zip(keyframes, latest, strict=True)
             }
-        sampled, pace = keyframes[(len(keyframes) - 1) // 2].step, belief.data.dt[1] * bool(rarity)
+        sampled, pace = keyframes[_middle(keyframes)].step, belief.data.dt[1] * bool(rarity)
         return SpacingByShare(
             self.layout, self.horizon, shares, rarity, heard, far_enough, sampled, pace
         )
@@ -126,3 +125,8 @@ class SpacingByShare(NamedTuple):
             rows = (of_rows[:, : len(weights)] @ weights * reach).reshape(len(table), -1)
             shares += rows[:, self.layout.own_rows :].sum(axis=1)
         return list(shares.tolist())
+
+
+def _middle(keyframes: Sequence[Keyframe]) -> int:
+    """The one that gives samples, since it has readings on both sides."""
+    return (len(keyframes) - 1) // 2

@@ -60,12 +60,12 @@ class KalmanFilter:
             else Tangent(each.function, x.wrap)
             for each, x in states
         ]
-        self._curves = [(row, each) for row, each in enumerate(dynamics) if each.is_curved]
+        self._curved_rows = [(row, each) for row, each in enumerate(dynamics) if each.is_curved]
         self._sensors = [(Tangent(forms[0].function, y.wrap), y.wrap) for forms, y in outputs]
         self._sees_curves = any(each.is_curved for each, _ in self._sensors)
         equations = [*(x.next for x in model.states), *(y.value for y in model.outputs)]
         curved = {n for each in equations for _, t in each.terms if not t.name for n in t.names}
-        self._curved = [index for index in self._angles if system.names[index] in curved]
+        self._headings = [index for index in self._angles if system.names[index] in curved]
         self._period = model.step if model.fixed_step else None
         self._bursts = [(row, x.burst) for row, x in enumerate(model.states) if x.burst]
 
@@ -141,7 +141,8 @@ class KalmanFilter:
         return list(readings.items())
 
     def _regrouped(self, bank: Bank, inputs: list[Held]) -> Guess:
-        return Guess(regrouped(bank, self._curved, self._angles) if self._curved else bank, inputs)
+        headings = self._headings
+        return Guess(regrouped(bank, headings, self._angles) if headings else bank, inputs)
 
     def _inputs(self, last: list[Held], sides: Sequence[Interval | None]) -> list[Held]:
         inputs = []
@@ -203,7 +204,7 @@ class KalmanFilter:
         count, slopes = self._count, self._slopes
         self._values[:count], self._covariance[:count, :count] = last.mean, last.covariance
         mean = slopes.dot(self._values).tolist()
-        if self._curves:
+        if self._curved_rows:
             self._set_deviations(last)
             slopes = self._with_curves(mean, box)
         if self._rates:  # so far those rows are derivatives, which are integrated as if linear
@@ -218,7 +219,7 @@ class KalmanFilter:
     def _with_curves(self, mean: list[float], box: Box) -> Array:
         """The slopes of all equations. The curved ones' values are added to `mean`."""
         slopes = self._slopes.copy()
-        for row, tangent in self._curves:
+        for row, tangent in self._curved_rows:
             if found := tangent.at(self._values, self._deviations):
                 mean[row] += found[0]
                 for slope, index in found[1]:
