@@ -116,6 +116,8 @@ def test_silent_late_and_disordered_topics(graph, tmp_path):
     zero.orientation.w = 0.0
     imu.publish(zero)
     graph.wait(lambda: len(estimates) == 12)
+    # If the IMU's message overtakes the fix, that is held for a while, in case time has jumped.
+    graph.wait(lambda: "late" in diagnostics.drops())
     assert diagnostics.drops() == {"late_input": 1, "late": 1, "bad_quaternion": 1}
 
 
