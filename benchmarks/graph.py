@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,15 @@ class Process:
         self.popen.send_signal(how)
         return self.popen.wait(20)
 
+    def end(self) -> None:
+        """Gently if it will, since a killed node leaves Fast DDS's shared memory behind, and
+        others that still use it can crash."""
+        if self.popen.poll() is None:
+            self.popen.send_signal(signal.SIGINT)
+            with suppress(subprocess.TimeoutExpired):
+                self.popen.wait(5)
+        self.kill()
+
     def kill(self) -> None:
         if self.popen.poll() is None:
             os.killpg(self.popen.pid, signal.SIGKILL)
@@ -67,7 +77,7 @@ class Graph:
 
     def __exit__(self, *_: object) -> None:
         for process in self._processes:
-            process.kill()
+            process.end()
         self._executor.shutdown()
         self.node.destroy_node()
         self._context.shutdown()
