@@ -222,7 +222,7 @@ def test_a_late_reading_is_used_in_idle_time_unless_there_is_none(graph, tmp_pat
 def test_a_flood_stays_correct_and_fresh_and_diagnostics_say_so(graph):
     rows = simulated(JOINT, 3000)
     messages = [joint_state(row) for row in rows]
-    joint = Joint(graph, iterations=400, max_lag=0.2, queue_size=5000)
+    joint = Joint(graph, max_lag=0.05, queue_size=5000)
     for message in messages:
         joint.publisher.publish(message)
     graph.wait(lambda: joint.estimates and time_of(joint.estimates[-1]) == rows[-1].time)
