@@ -21,7 +21,8 @@ def test_a_full_disk_is_bad_input_and_leaves_nothing(name, tmp_path):
     ended = subprocess.run(
         command, cwd=tmp_path, capture_output=True, text=True, preexec_fn=with_little_room
     )
-    assert ended.returncode == 2 and ended.stderr.startswith(f"smio: error: {name}: cannot write")
+    last = ended.stderr.splitlines()[-1]  # a slow host shows its progress first
+    assert ended.returncode == 2 and last.startswith(f"smio: error: {name}: cannot write")
     assert "Traceback" not in ended.stderr and not [*tmp_path.iterdir()]
 
 
