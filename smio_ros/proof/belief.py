@@ -75,6 +75,10 @@ class Past(NamedTuple):
     spacing: Spacing
     tallies: Sequence[Tally]  # by group of doubtful outputs
 
+    def then(self, matrix: Array, loose: Array, magnitudes: Array) -> Relation:
+        """From the last keyframe, through this step, and on by a relation that starts here."""
+        return (self.since.then if self.since else Relation.of)(matrix, loose, magnitudes)
+
 
 @dataclass(slots=True)
 class Belief:

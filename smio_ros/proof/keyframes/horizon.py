@@ -73,8 +73,7 @@ class Horizon:
 
     def _since(self, past: Past, rows: Array) -> Relation:
         """From the last keyframe to the step after the `past`, which has these rows."""
-        follow = past.since.then if past.since else Relation.of
-        return follow(*self._composer.of_one_step(rows), magnitudes_of(past.boxes[-1].tolist()))
+        return past.then(*self._composer.of_one_step(rows), magnitudes_of(past.boxes[-1].tolist()))
 
     def add_keyframe(
         self,

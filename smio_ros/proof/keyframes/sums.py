@@ -42,7 +42,7 @@ class Sums:
         if not (past and np.abs(slopes).max() < LARGEST):
             return plain
         magnitudes, exact = magnitudes_of(past.boxes[-1].tolist()), np.zeros(len(sums))
-        wanted = (past.since.then if past.since else Relation.of)(slopes, exact, magnitudes)
+        wanted = past.then(slopes, exact, magnitudes)
         found = wanted.over(past.boxes[-1])
         newest = past.keyframes[-1]
         solved = self._known[1:] if self._known and self._known[0] is newest else None
