@@ -46,18 +46,17 @@ class Process:
         return self.popen.wait(20)
 
     def end(self) -> None:
-        """Gently if it will, since a killed node leaves Fast DDS's shared memory behind, and
-        others that still use it can crash."""
+        """Gently if it will, since a killed node leaves Fast DDS's shared memory behind."""
         if self.popen.poll() is None:
-            self.popen.send_signal(signal.SIGINT)
             with suppress(subprocess.TimeoutExpired):
-                self.popen.wait(5)
-        self.kill()
+                self.stop()
+            self.kill()
 
     def kill(self) -> None:
-        if self.popen.poll() is None:
+        """All that is left of its group."""
+        with suppress(ProcessLookupError):
             os.killpg(self.popen.pid, signal.SIGKILL)
-            self.popen.wait()
+        self.popen.wait()
 
 
 class Graph:
