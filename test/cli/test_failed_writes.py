@@ -1,3 +1,4 @@
+import re
 import resource
 import signal
 import subprocess
@@ -21,8 +22,8 @@ def test_a_full_disk_is_bad_input_and_leaves_nothing(name, tmp_path):
     ended = subprocess.run(
         command, cwd=tmp_path, capture_output=True, text=True, preexec_fn=with_little_room
     )
-    last = ended.stderr.splitlines()[-1]  # a slow host shows its progress first
-    assert ended.returncode == 2 and last.startswith(f"smio: error: {name}: cannot write")
+    said = re.sub(r"\A(\d+ steps\n)*", "", ended.stderr)  # a slow host shows its progress first
+    assert ended.returncode == 2 and said.startswith(f"smio: error: {name}: cannot write")
     assert "Traceback" not in ended.stderr and not [*tmp_path.iterdir()]
 
 
